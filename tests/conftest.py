@@ -6,6 +6,7 @@ import pytest
 from hypothesis import settings
 
 from carlq.cli.main import main
+from carlq.progress import status as progress_status
 from carlq.runtime import tune_process
 
 tune_process()
@@ -25,8 +26,9 @@ def faults():
 
 
 @pytest.fixture
-def cli(capsys):
+def cli(capsys, monkeypatch):
     """Run a command line in this process: `.status`, `.out`, `.err` and `.json()`."""
+    monkeypatch.setattr(progress_status, "_LOG_INTERVAL", 3600)  # however busy the machine is
 
     def refuse(constant):
         raise AssertionError(f"{constant} in JSON")

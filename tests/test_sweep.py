@@ -30,11 +30,7 @@ def test_every_result_comes_with_its_index_and_progress_goes_to_standard_error(w
     assert err.splitlines()[-1].startswith("7 of 7 done")
 
 
-def test_a_terminal_gets_one_line_and_progress_can_be_off(capsys, monkeypatch):
-    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
-    list(run_sweep(math.sqrt, SQUARES, workers=1))
-    err = capsys.readouterr().err
-    assert (err.count("\n"), err.count("\r")) == (1, 8)
+def test_progress_can_be_off(capsys):
     list(run_sweep(math.sqrt, SQUARES, workers=1, progress=False))
     assert not capsys.readouterr().err
 

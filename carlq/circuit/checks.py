@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache
 from random import Random
-from typing import Any
 
 import attrs
 import numpy as np
@@ -21,7 +20,7 @@ from bloqs.core.base import WiredBloq, register_sizes
 from bloqs.core.counting import count_gates
 from bloqs.core.encoding import WiredEncoding, standard_form
 from bloqs.core.gates import is_gate
-from bloqs.core.wiring import Wiring
+from bloqs.core.wiring import Qubits, Wiring
 from carlq.circuit.sparse import simulate
 from carlq.errors import LimitError
 
@@ -45,8 +44,8 @@ class _UnitaryEncoding(WiredEncoding):
     def system_bitsize(self) -> int:
         return sum(register_sizes(self.bloq).values())
 
-    def wire(self, w: Wiring, *registers: Any) -> None:
-        w.add(self.bloq, registers[0])
+    def wire(self, w: Wiring, system: Qubits, ancilla: Qubits) -> None:
+        w.add(self.bloq, system)
 
 
 def encoding_of(bloq: Bloq) -> WiredEncoding:

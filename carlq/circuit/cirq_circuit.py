@@ -10,8 +10,9 @@ from qualtran.bloqs.basic_gates import GlobalPhase
 from qualtran.bloqs.mcmt import And
 
 from bloqs.core.base import qubit_count
-from bloqs.core.counting import walk
 from bloqs.core.gates import ALLOCATE, CCX, CSWAP, CX, CZ_GATE, FREE, H, PhaseShift, RotateY, X
+from carlq import progress
+from carlq.circuit.tracking import tracked_gates
 from carlq.errors import LimitError
 
 MAX_CIRQ_QUBITS = 26
@@ -39,7 +40,7 @@ def to_cirq(bloq: Bloq) -> cirq.Circuit:
     line = cirq.LineQubit.range(qubit_count(bloq))
     return cirq.Circuit(
         operation
-        for gate, qubits, _ in walk(bloq)
+        for gate, qubits in tracked_gates(bloq, "converting the circuit to Cirq")
         for operation in cirq_operations(gate, [line[qubit] for qubit in qubits])
     )
 
@@ -53,9 +54,11 @@ def final_state(bloq: Bloq, start: int = 0) -> NDArray[np.complex128]:
             "Use the sparse simulator, or a lower --order."
         )
     simulator = cirq.Simulator(dtype=np.complex128, split_untangled_states=False)
-    *_, last = simulator.simulate_moment_steps(
-        to_cirq(bloq),
+    circuit = to_cirq(bloq)
+    steps = simulator.simulate_moment_steps(
+        circuit,
         qubit_order=cirq.LineQubit.range(width),
         initial_state=start << (width - size),
     )
+    *_, last = progress.tracked(steps, "simulating the circuit in Cirq", len(circuit), "moments")
     return last.state_vector(copy=False).reshape(2**size, -1)

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import cmath
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,7 +17,7 @@ from qualtran.bloqs.basic_gates import GlobalPhase
 from qualtran.bloqs.mcmt import And
 
 from bloqs.core.base import plain, qubit_count
-from bloqs.core.counting import walk
+from bloqs.core.counting import count_gates, walk
 from bloqs.core.gates import (
     ALLOCATE,
     CCX,
@@ -34,6 +34,8 @@ from bloqs.core.gates import (
 from bloqs.core.wiring import Qubits
 from bloqs.primitives.counter import CountFailure
 from bloqs.primitives.gradient import PrepareGradient, RotateByGradient
+from carlq import progress
+from carlq.circuit.tracking import gates_in
 from carlq.errors import LimitError
 
 MAX_STATES = 2**22
@@ -198,6 +200,14 @@ def simulate(
             else touches the counter, and that it counts too few times to wrap.
     """
     state = SparseState(qubit_count(bloq), bloq.signature.n_qubits(), starts)
+    with progress.tallied("simulating the circuit", count_gates(bloq).gates, "gates") as tally:
+        for callee in _applied(bloq, state, counter):
+            tally.done += gates_in(callee)
+    return state
+
+
+def _applied(bloq: Bloq, state: SparseState, counter: Qubits) -> Iterator[Bloq]:
+    """Apply the parts of `bloq` to `state` in turn, and yield each once it is applied."""
     counts, watched = 0, set(counter)
     for callee, qubits, free in walk(bloq, _needs_care):
         if is_gate(callee):
@@ -219,4 +229,4 @@ def simulate(
             ):
                 raise ValueError(f"{callee} could return the failure counter to 0")
             state.project_on_zero(touched)
-    return state
+        yield callee

@@ -6,6 +6,7 @@ from typing import Any
 
 import attrs
 
+from carlq import progress
 from carlq.circuit.checks import call_graph_deviation
 from carlq.circuit.chosen import ChosenCircuit
 from carlq.circuit.compiled import Circuit
@@ -51,7 +52,9 @@ class Verification:
 
 def verify(circuit: Circuit, *, simulator: str = "auto") -> Verification:
     """`carlq.verify`, for a circuit that is already compiled."""
+    progress.report("simulating the circuit")
     simulations, problem = circuit.method.simulate(circuit, simulator), circuit.problem
+    progress.report("finding the classical solution to compare with")
     classical, uncertainty = circuit.truncation.study.final_state(circuit.plan.regularizer)
     size = max(abs(classical).max(), abs(problem.to_user(problem.system.initial.ravel())).max())
     doubt, checks = max(_TINY * size, uncertainty.max()), []
@@ -72,6 +75,7 @@ def verify(circuit: Circuit, *, simulator: str = "auto") -> Verification:
                 Check(f"the output {name}", float(abs(simulation.output - expected)), allowed)
             )
         checks += simulation.checks
+    progress.report("comparing the call graph with the decomposition")
     deviation = call_graph_deviation(circuit.bloq)
     checks.append(Check("the call graph equals the decomposition", deviation, 0))
     first, warnings = simulations[0], []

@@ -180,6 +180,7 @@ def solve(
         raise OptionError(f"--engine must be auto, modal or contour, not {engine!r}.")
     perturbation = checked_number(perturbation, "--perturbation", zero=True)
     grid = _time_grid(settings.time, times, problem.size)
+    progress.report("choosing how to solve")
     problem, settings = as_given(problem, settings)
     plain = in_basis(problem, "fields")
     basis = problem.expansion.basis if problem.expansion else "fields"
@@ -229,9 +230,11 @@ def _evaluate(
         gain = problem.scales.max() * max(output.gain, 1)
         accuracy = min(_LARGE_GRID_ACCURACY, 1e-3 * settings.error / gain)
     solution = plain = engine.evaluate(choice, relative(accuracy))
+    progress.report("integrating the equations directly, for reference")
     reference = reference_solution(problem.system, times, variables)
     regularized = choice.kind != "none"
     if regularized:
+        progress.report(f"solving at order {choice.order} with plain Carleman, for comparison")
         try:
             if choice.kind == "levels":
                 engine = engines.make_engine(name, "none", system, choice.order, times, variables)

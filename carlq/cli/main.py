@@ -4,12 +4,12 @@ import io
 import os
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Annotated
 
 import typer
 
-from carlq import __version__
+from carlq import __version__, progress
 from carlq.cli.arguments import report_error, warn
 from carlq.cli.draw import draw
 from carlq.cli.estimate import estimate
@@ -28,14 +28,21 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-app.command()(solve)
-app.command()(estimate)
-app.command()(table)
-app.command()(verify)
-app.command()(export)
-app.command()(stability)
-app.command()(draw)
-app.command()(examples)
+_COMMANDS: dict[Callable[..., None], str] = {
+    solve: "solving",
+    estimate: "counting the gates",
+    table: "making the table",
+    verify: "verifying",
+    export: "writing the export",
+    stability: "mapping where the series converges",
+    draw: "drawing",
+    examples: "listing the problems",
+}
+"""Each command, and what it is doing when it reports nothing more precise."""
+
+for _command in _COMMANDS:
+    # Without a short_help, the list of commands cuts each description off at the end of its line.
+    app.command(short_help=(_command.__doc__ or "").partition("\n\n")[0])(_command)
 
 
 @app.callback(invoke_without_command=True)
@@ -43,10 +50,19 @@ def _program(
     context: typer.Context,
     version: Annotated[bool, typer.Option("--version", help="Show the version and exit.")] = False,
 ) -> None:
-    """Solve nonlinear differential equations, compile them to quantum circuits, and cost those."""
+    """Solve nonlinear differential equations, compile them to quantum circuits, and cost those.
+
+    The method is Carleman linearization. It turns the equations into a larger linear system, in
+    the products of up to K variables, and K is called the order. A regularizer weights the terms of
+    the resulting series, so that it converges where the plain series does not.
+
+    Start with: carlq estimate logistic. For a command's options, run: carlq COMMAND --help
+    """
     if version or context.invoked_subcommand is None:
         print(f"carlq {__version__}" if version else context.get_help())
         raise typer.Exit
+    activities = {command.__name__: activity for command, activity in _COMMANDS.items()}
+    progress.report(activities[context.invoked_subcommand])
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -63,7 +79,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         try:
             with warnings.catch_warnings(), command.make_context("carlq", words) as context:
                 warnings.showwarning = lambda message, *_, **__: warn([str(message)])
-                command.invoke(context)
+                with progress.shown():
+                    command.invoke(context)
         finally:
             sys.stdout.flush()
     except typer.Exit as stop:

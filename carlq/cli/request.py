@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 Command = Callable[..., None]
 CIRCUIT_RECORDS = (Settings, CircuitOptions, Hardware)
+LOADING = "loading Qualtran and Cirq"
 
 
 @dataclasses.dataclass(frozen=True)
@@ -55,18 +56,20 @@ class Request:
         files.check_outputs(outputs, inputs, prints=prints)
 
     def problem(self) -> "Problem":
-        from carlq.problem.loading import load
+        with progress.doing("reading the problem"):
+            from carlq.problem.loading import load
 
-        parameters = arguments.parameters_from(self.assignments) or None
-        return load(self.source, x0=self.x0, points=self.points, parameters=parameters)
+            parameters = arguments.parameters_from(self.assignments) or None
+            return load(self.source, x0=self.x0, points=self.points, parameters=parameters)
 
     def compile(self) -> "Circuit":
         for record in CIRCUIT_RECORDS:  # a bad option is refused before Qualtran loads
             picked(record, self.options)
         problem = self.problem()
-        with progress.shown():
+        with progress.doing(LOADING):
             from carlq.api import compile
 
+        with progress.doing("choosing the circuit"):
             return compile(problem, **self.keywords)
 
     def estimate(self) -> "Estimate":
@@ -75,8 +78,10 @@ class Request:
         from carlq.api import estimate
 
         result = estimate(circuit, hardware=self.hardware)
-        with progress.shown():
-            _ = result.errors  # which measures the truncation error, and counts the circuit
+        with progress.doing("measuring the truncation error"):
+            _ = circuit.truncation_error
+        with progress.doing("counting the gates"):
+            _ = result.errors
         return result
 
 

@@ -43,19 +43,16 @@ def solve(
     if plot is not None:
         plotting.check_format(plot)
     request.check_outputs(("--csv", None if csv == "-" else csv), ("--plot", plot))
-    with progress.shown():
-        solution = solving.solve(
-            request.problem(),
-            times=times,
-            engine=engine,
-            perturbation=perturbation,
-            **request.options,
-        )
+    solution = solving.solve(
+        request.problem(), times=times, engine=engine, perturbation=perturbation, **request.options
+    )
     arguments.warn(solution.warnings)
     if plot is not None:
+        progress.report("drawing the plot")
         from carlq.report.solution_plot import solution_figure
 
         plotting.save(solution_figure(solution), plot)
+    progress.report("writing the solution")
     if csv == "-":
         serialize.write_csv(report.rows(solution), sys.stdout)
         return

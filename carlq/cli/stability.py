@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from carlq import progress
 from carlq.cli import arguments
 from carlq.cli.arguments import option
 from carlq.cli.request import Request, takes_request
@@ -71,6 +72,7 @@ def stability(
     )
     arguments.warn(result.warnings)
     if plot is not None:
+        progress.report("drawing the plot")
         from carlq.report.stability_plot import stability_figure
 
         plotting.save(stability_figure(result), plot)

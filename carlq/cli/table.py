@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from carlq import progress
 from carlq.cli import arguments
 from carlq.cli.arguments import option
-from carlq.cli.request import Request, takes_request
+from carlq.cli.request import LOADING, Request, takes_request
 from carlq.errors import AccuracyError, LimitError, OptionError
 from carlq.files import is_among
 
@@ -85,12 +86,13 @@ def table(
             * bool(request.options["output"])
         )
 
-    from carlq.report import plotting
-    from carlq.report.table import writing
-    from carlq.report.table.columns import named_columns
-    from carlq.report.table.plot import plotted_columns
-    from carlq.sweep.running import Interrupted
-    from carlq.tabulation.table import Table
+    with progress.doing(LOADING):
+        from carlq.report import plotting
+        from carlq.report.table import writing
+        from carlq.report.table.columns import named_columns
+        from carlq.report.table.plot import plotted_columns
+        from carlq.sweep.running import Interrupted
+        from carlq.tabulation.table import Table
 
     columns, plot_y = columns or None, plot_y or None
     render = writing.renderer("json" if as_json else style or "text")
@@ -111,6 +113,7 @@ def table(
     def show(result: Any) -> None:
         print(render(result, columns), end="")
         if plot is not None:
+            progress.report("drawing the plot")
             result.plot(plot, plot_x, plot_y)
 
     with _stopping_as_on_ctrl_c():

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from carlq import progress
 from carlq.problem.messages import plain, shown
 
 if TYPE_CHECKING:
@@ -46,7 +47,8 @@ def rows(solution: Solution) -> Iterator[tuple[Any, ...]]:
     """A header, then a row for each time and variable, and for an output that is neither."""
     yield "time", "variable", "plain", "solution", "reference"
     outputs = solution.output_plain, solution.output_solution, solution.output_reference
-    for index, time in enumerate(solution.times.tolist()):
+    times = solution.times.tolist()
+    for index, time in enumerate(progress.tracked(times, "writing the CSV", len(times), "times")):
         arrays = solution.plain, solution.solution, solution.reference
         for cells in zip(solution.variables, *(a[index].tolist() for a in arrays), strict=True):
             yield time, *cells

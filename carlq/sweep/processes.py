@@ -14,6 +14,7 @@ from collections.abc import Callable, Generator
 from multiprocessing.connection import Connection, wait
 from typing import Any, TypeVar
 
+from carlq import progress
 from carlq.errors import CarlqError, OptionError
 
 Task = TypeVar("Task")
@@ -25,9 +26,6 @@ def in_processes(
     function: Callable[[Task], Result], tasks: list[Task], count: int
 ) -> Results[Result]:
     # The standard pools will not do: one hangs when a worker dies, and the other cannot be stopped.
-    # A fork inherits the seconds that importing took, but is safe only on Linux without threads.
-    forks = sys.platform == "linux" and threading.active_count() == 1
-    context: Any = multiprocessing.get_context("fork" if forks else "spawn")
     processes: dict[Any, Any] = {}
     running: dict[Any, int] = {}
     waiting = enumerate(tasks)
@@ -39,18 +37,13 @@ def in_processes(
                 pipe.send(task)
 
     try:
-        for _ in range(count):
-            pipe, far_end = context.Pipe()
-            process = context.Process(target=_serve, args=(function, far_end), daemon=True)
-            try:
-                process.start()
-            except (pickle.PicklingError, AttributeError, TypeError) as refusal:
-                raise OptionError(
-                    f"the work cannot be sent to another process ({refusal}).\n"
-                    "Define your classes at the top of a module, or pass workers=1."
-                ) from refusal
-            processes[pipe] = process
-            far_end.close()
+        with progress.paused():
+            # A fork inherits what has been imported, but is safe only on Linux without threads.
+            forks = sys.platform == "linux" and threading.active_count() == 1
+            context: Any = multiprocessing.get_context("fork" if forks else "spawn")
+            for _ in range(count):
+                pipe, process = _started(context, function)
+                processes[pipe] = process
         for pipe in processes:
             feed(pipe)
         while running:
@@ -71,6 +64,21 @@ def in_processes(
         for pipe, process in processes.items():
             process.join()
             pipe.close()
+
+
+def _started(context: Any, function: Callable[[Task], Result]) -> tuple[Connection, Any]:
+    """The pipe to a new worker, and its process."""
+    pipe, far_end = context.Pipe()
+    process = context.Process(target=_serve, args=(function, far_end), daemon=True)
+    try:
+        process.start()
+    except (pickle.PicklingError, AttributeError, TypeError) as refusal:
+        raise OptionError(
+            f"the work cannot be sent to another process ({refusal}).\n"
+            "Define your classes at the top of a module, or pass workers=1."
+        ) from refusal
+    far_end.close()
+    return pipe, process
 
 
 def _serve(function: Callable[[Task], Result], pipe: Connection) -> None:

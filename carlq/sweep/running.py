@@ -92,7 +92,8 @@ def finish(start: Kind, keeper: Keeper, from_saved: bool, **sweep: Any) -> Kind:
         return attrs.evolve(start, rows=tuple(rows[point] for point in points if point in rows))
 
     missing = [point for point in points if point not in rows]
-    finishing = run_sweep(functools.partial(estimate_row, start.recipe), missing, **sweep)
+    work = functools.partial(estimate_row, start.recipe)
+    finishing = run_sweep(work, missing, activity="estimating", unit="rows", **sweep)
     saved, due = 0, 0.0
 
     def advice() -> str:

@@ -176,7 +176,15 @@ def stability(
     tasks = [(initial_axis[row], scale_axis[column : column + width]) for row, column in starts]
     work = functools.partial(_strip, problem, settings, varied, order_axis, engine)
     values, (reference, sizes) = np.empty(shape), np.empty((2, shape[0]))
-    sweep = run_sweep(work, tasks, workers=workers, scheduler=scheduler, progress=progress)
+    sweep = run_sweep(
+        work,
+        tasks,
+        workers=workers,
+        scheduler=scheduler,
+        progress=progress,
+        activity="solving for each scale and initial value",
+        unit="parts",
+    )
     with contextlib.closing(sweep):
         for task, strip in sweep:
             row, column = starts[task]

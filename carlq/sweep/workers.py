@@ -25,6 +25,8 @@ def run_sweep(
     workers: int | None = None,
     scheduler: Any = None,
     progress: bool = True,
+    activity: str = "computing",
+    unit: str = "tasks",
 ) -> Results[Result]:
     """Yield `(index, function(task))` as the tasks finish. An exception in one ends the sweep.
 
@@ -38,6 +40,7 @@ def run_sweep(
             the sweep runs in this process.
         scheduler: The address of a Dask scheduler, or a `distributed.Client`, which is left open.
         progress: Whether to count the finished tasks on standard error.
+        activity: What that count is shown beside, and `unit` is what it calls the tasks.
 
     Raises:
         LimitError: If there are too many tasks or workers.
@@ -56,7 +59,7 @@ def run_sweep(
         results = in_processes(function, queue, count)
     else:
         results = ((index, function(task)) for index, task in enumerate(queue))
-    return counted(results, len(queue)) if progress and len(queue) > 1 else results
+    return counted(results, activity, len(queue), unit) if progress and len(queue) > 1 else results
 
 
 def _check_workers(workers: int, scheduler: Any) -> None:

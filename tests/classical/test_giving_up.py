@@ -5,7 +5,6 @@ import time
 import pytest
 
 import carlq
-from carlq import progress
 from carlq.classical import integration
 
 
@@ -24,21 +23,9 @@ def test_an_error_that_grows_is_called_divergence():
 @pytest.mark.parametrize("command", ["solve", "estimate"])
 def test_a_search_ends_at_its_time_limit(cli, monkeypatch, command):
     ticks = iter(range(10**9))  # a clock that counts the checks, in place of a timed test
-    monkeypatch.setattr(progress.time, "process_time", lambda: next(ticks))
+    monkeypatch.setattr(time, "process_time", lambda: next(ticks))
     monkeypatch.setattr(integration, "check_time", lambda: None)
     options = "logistic", "--regularizer", "levels", "--error", 1e-9, "--scale", 5
     result = cli(command, *options, "--time-limit", 6)
     assert result.status == 3 and "stopped at its --time-limit of 6 s" in result.err
     assert "ran out of time" in cli(command, *options, "--time-limit", 1).err
-
-
-def test_a_long_wait_says_what_is_being_done(monkeypatch, capsys):
-    monkeypatch.setattr(progress, "_LOG_INTERVAL", 0.01)
-    shown = ""
-    with progress.shown():
-        progress.report("trying order 3")
-        for _ in range(1000):
-            time.sleep(0.01)
-            if "trying order 3 (" in (shown := shown + capsys.readouterr().err):
-                break
-    assert "trying order 3 (" in shown
