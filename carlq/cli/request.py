@@ -8,7 +8,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from carlq import files, progress
 from carlq.cli import arguments
-from carlq.options import CircuitOptions, Hardware, Settings, declarations, flag_of, picked
+from carlq.options import (
+    CircuitOptions,
+    Declaration,
+    Hardware,
+    Settings,
+    declarations,
+    flag_of,
+    picked,
+)
 
 if TYPE_CHECKING:
     from carlq.circuit.compiled import Circuit
@@ -16,6 +24,7 @@ if TYPE_CHECKING:
     from carlq.problem.problem import Problem
 
 Command = Callable[..., None]
+Spelling = Callable[[str, Declaration], tuple[Any, Any]]
 CIRCUIT_RECORDS = (Settings, CircuitOptions, Hardware)
 LOADING = "loading Qualtran and Cirq"
 
@@ -34,7 +43,9 @@ class Request:
     def is_bare(self) -> bool:
         """Whether it holds nothing but the problem's name."""
         known = declarations(*CIRCUIT_RECORDS)
-        changed = any(value != known[name].default for name, value in self.options.items())
+        changed = any(
+            str(v) != str(known[name].default) for name, v in self.options.items() if v is not None
+        )
         return not (changed or self.x0 or self.points or self.assignments)
 
     @property
@@ -43,7 +54,7 @@ class Request:
 
     @property
     def keywords(self) -> dict[str, Any]:
-        """The options as `compile` and `table` take them."""
+        """The options as `compile` takes them."""
         apart = declarations(Hardware)
         own = {name: value for name, value in self.options.items() if name not in apart}
         return own | {"hardware": self.hardware}
@@ -85,7 +96,15 @@ class Request:
         return result
 
 
-def takes_request(*records: type, only: tuple[str, ...] = ()) -> Callable[[Command], Command]:
+def _single(name: str, option: Declaration) -> tuple[Any, Any]:
+    kind = option.kind | None if option.default is None else option.kind
+    described = arguments.option(flag_of(name), option.placeholder, option.description)
+    return Annotated[kind, described], option.default
+
+
+def takes_request(
+    *records: type, only: tuple[str, ...] = (), spelling: Spelling = _single
+) -> Callable[[Command], Command]:
     """Spell a command's first parameter, a `Request`, out as the options that make one.
 
     An option that the command declares under the same name replaces the shared one.
@@ -93,21 +112,15 @@ def takes_request(*records: type, only: tuple[str, ...] = ()) -> Callable[[Comma
     Args:
         records: Whose options the command takes. By default, all of a circuit's.
         only: Just those of these names.
+        spelling: Gives the annotation and the default of each.
     """
     *about_problem, _ = inspect.signature(Request).parameters.values()
-    shared = {
-        name: inspect.Parameter(
-            name,
-            inspect.Parameter.KEYWORD_ONLY,
-            default=option.default,
-            annotation=Annotated[
-                option.kind | None if option.default is None else option.kind,
-                arguments.option(flag_of(name), option.placeholder, option.description),
-            ],
-        )
-        for name, option in declarations(*records or CIRCUIT_RECORDS).items()
-        if name in only or not only
-    }
+    shared = {}
+    for name, option in declarations(*records or CIRCUIT_RECORDS).items():
+        if name in only or not only:
+            annotation, default = spelling(name, option)
+            keyword = inspect.Parameter.KEYWORD_ONLY
+            shared[name] = inspect.Parameter(name, keyword, default=default, annotation=annotation)
 
     def spelt_out(command: Command) -> Command:
         _, *declared = inspect.signature(command).parameters.values()

@@ -15,30 +15,40 @@ from carlq.cli.arguments import option
 from carlq.cli.request import LOADING, Request, takes_request
 from carlq.errors import AccuracyError, LimitError, OptionError
 from carlq.files import is_among
+from carlq.options import Declaration, flag_of
 
 if TYPE_CHECKING:
     from carlq.tabulation.table import Table
 
 Values = list[str] | None
+_REPEATABLE = ("time", "order", "scale", "cutoff", "error", "method")
+"""The options whose values add up when the flag is repeated. Of any other, the last holds."""
 
 
-@takes_request()
+def _several(name: str, declared: Declaration) -> tuple[Any, Any]:
+    """An option of `estimate` as text, which may hold a list."""
+    words, default = declared.description, declared.default
+    if name in _REPEATABLE and default is not None:
+        words += f"  [default: {default}]"
+    described = option(flag_of(name), f"{declared.placeholder},...", words)
+    if name in _REPEATABLE:
+        return Annotated[Values, described], None
+    return Annotated[str | None, described], default
+
+
+@takes_request(spelling=_several)
 def table(
     request: Request,
-    points: Annotated[Values, option("--points", "L,...", "Grid sizes, such as 8:2^20:x4.")] = None,
-    time: Annotated[Values, option("--time", "T,...", "Final times. Default: 10.")] = None,
-    order: Annotated[Values, option("--order", "K,...", "Orders. Chosen if not given.")] = None,
-    scale: Annotated[Values, option("--scale", "c,...", "Scales. Chosen if not given.")] = None,
-    cutoff: Annotated[Values, option("--cutoff", "M,...", "Cutoffs, such as 1,K,auto.")] = None,
-    error: Annotated[
-        Values, option("--error", "EPS,...", "Errors; 1e-2:1e-8 goes by decades. Default: 1e-3.")
-    ] = None,
-    method: Annotated[
-        Values, option("--method", "NAME,...", "tuned (the default), paper, local, lchs or best.")
+    points: Annotated[
+        Values, option("--points", "L,...", "The points along each axis of the grid.")
     ] = None,
     columns: Annotated[
         Values,
-        option("--columns", "NAME,...", "Columns, or default, circuit, total, physical or all."),
+        option(
+            "--columns",
+            "NAME,...",
+            "Columns such as order,total_t, or the groups default, circuit, total, physical or all.",
+        ),
     ] = None,
     style: Annotated[
         str | None, option("--format", "NAME", "Print text, csv, json, markdown or latex.")
@@ -46,13 +56,20 @@ def table(
     as_json: arguments.Json = False,
     save: Annotated[
         Values,
-        option("-o", "FILE", "Keep the rows in a .txt, .csv, .json, .md or .tex file. May repeat."),
+        option(
+            "-o", "FILE", "Keep the rows in a .txt, .csv, .json, .md or .tex file. May be repeated."
+        ),
     ] = None,
     plot: Annotated[
         str | None, option("--plot", "FILE", "Draw the rows in a .png, .svg or .pdf file.")
     ] = None,
     plot_x: Annotated[
-        str | None, option("--plot-x", "NAME", "The column to plot against. Default: a swept one.")
+        str | None,
+        option(
+            "--plot-x",
+            "NAME",
+            "The column to plot against. Default: the setting with the most values.",
+        ),
     ] = None,
     plot_y: Annotated[Values, option("--plot-y", "NAME,...", "The columns to plot.")] = None,
     resume: Annotated[
@@ -64,13 +81,15 @@ def table(
     workers: arguments.Workers = None,
     scheduler: arguments.Scheduler = None,
 ) -> None:
-    """Estimate over lists (2,4,8) and ranges (2:16, 2:16:2, 2:64:x2) of settings.
+    """Estimate the cost for every combination of several settings.
+
+    Every option of `carlq estimate` takes a list, such as 2,4,8. A number also takes a range:
+    2:16, 2:16:2 in steps of 2, or 2:64:x2 in factors of 2. So does a parameter, as in
+    --set r=1,2,4. The word auto stands for a value that carlq chooses. To list several values of
+    --x0 or --about, put each in brackets, as in [0.1,0.2],[0.3,0.4].
 
     PROBLEM may also be a table that was saved with -o FILE.json.
     """
-    axes = {"points": points, "time": time, "order": order, "scale": scale}
-    axes |= {"cutoff": cutoff, "error": error, "method": method}
-    axes = {axis: values for axis, values in axes.items() if values}
     is_saved = request.source.lower().endswith(".json")
     if as_json and style not in (None, "json"):
         raise OptionError("--json and --format both want standard output. Use -o for one.")
@@ -78,7 +97,7 @@ def table(
         raise OptionError("--plot-x and --plot-y need a picture to go in. Add --plot FILE.")
     if rerun and (resume or not is_saved):
         raise OptionError("--rerun takes a saved table and no --resume: carlq table FILE.json.")
-    if is_saved and (axes or not request.is_bare):
+    if is_saved and (points or not request.is_bare):
         raise OptionError(
             f"{request.source} is a saved table, and has its own settings.\n"
             "Leave them out, or give the problem in its place."
@@ -88,8 +107,10 @@ def table(
 
     with progress.doing(LOADING):
         from carlq.report import plotting
+        from carlq.report.alignment import terminal_width
         from carlq.report.table import writing
         from carlq.report.table.columns import named_columns
+        from carlq.report.table.formats import as_text
         from carlq.report.table.plot import plotted_columns
         from carlq.sweep.running import Interrupted
         from carlq.tabulation.table import Table
@@ -111,7 +132,12 @@ def table(
     running |= {"workers": workers, "scheduler": scheduler}
 
     def show(result: Any) -> None:
-        print(render(result, columns), end="")
+        progress.report("writing the table")
+        is_text = render is as_text
+        print(
+            as_text(result, columns, terminal_width()) if is_text else render(result, columns),
+            end="",
+        )
         if plot is not None:
             progress.report("drawing the plot")
             result.plot(plot, plot_x, plot_y)
@@ -119,7 +145,7 @@ def table(
     with _stopping_as_on_ctrl_c():
         try:
             if not is_saved:
-                result = _sweep(request, **axes, resume=resume, **running)
+                result = _sweep(request, points=points or None, resume=resume, **running)
             elif resume:
                 running["save"] = [request.source, *(path for _, path in others)]
                 result = Table.load(request.source).resume(**running)
@@ -144,7 +170,7 @@ def _sweep(request: Request, **keywords: Any) -> "Table":
         request.source,
         x0=request.x0,
         parameters=arguments.parameters_from(request.assignments),
-        **request.keywords,
+        **{name: value for name, value in request.options.items() if value is not None},
         **keywords,
     )
 

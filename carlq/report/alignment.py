@@ -1,19 +1,39 @@
-"""Rows of text as aligned columns. No cell is wrapped, cut, or read as markup."""
+"""Rows of text as aligned columns that fit a terminal. No cell is cut, or read as markup."""
 
 from __future__ import annotations
 
 import io
-from collections.abc import Iterable, Sequence
+import shutil
+import sys
+import textwrap
+from collections.abc import Collection, Iterable, Sequence
 
+from rich.cells import cell_len
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
 _UNLIMITED = 10**6
+_NARROWEST = 20
+
+
+def terminal_width() -> int | None:
+    """That of the terminal that standard output goes to. None for a file, a pipe or a notebook."""
+    if sys.stdout is None or not sys.stdout.isatty():
+        return None
+    return max(shutil.get_terminal_size().columns, _NARROWEST)
+
+
+def wrapped(text: str, width: int | None, indent: str = "") -> str:
+    """One line, broken between words if it is too long. `indent` starts each later line."""
+    if width is None or len(text) <= width:
+        return text
+    breaks = {"break_long_words": False, "break_on_hyphens": False}
+    return textwrap.fill(text, width, subsequent_indent=indent, **breaks)  # type: ignore[arg-type]
 
 
 def aligned(rows: Iterable[Sequence[str]], alignment: str, gap: int = 2) -> list[str]:
-    """A line for each row.
+    """A line for each row, however long.
 
     Args:
         alignment: For each column, < to align it on the left or > on the right.
@@ -27,3 +47,67 @@ def aligned(rows: Iterable[Sequence[str]], alignment: str, gap: int = 2) -> list
     console = Console(file=io.StringIO(), width=_UNLIMITED, force_jupyter=False)
     lines = console.render_lines(grid, pad=False)
     return ["".join(segment.text for segment in line).rstrip() for line in lines]
+
+
+def column_groups(
+    widths: Sequence[float], room: float, repeated: Collection[int] = ()
+) -> list[list[int]]:
+    """Share the columns out among the fewest tables that fit `room`, as evenly as may be.
+
+    Args:
+        repeated: The columns that every table has. Each has one more, even if that does not fit.
+    """
+    others = [index for index in range(len(widths)) if index not in repeated]
+
+    def packed(limit: float) -> list[list[int]]:
+        groups: list[list[int]] = [[]]
+        for index in others:
+            if groups[-1] and sum(widths[i] for i in (*repeated, *groups[-1], index)) > limit:
+                groups.append([])
+            groups[-1].append(index)
+        return groups
+
+    groups = packed(room)
+    while len(groups) > 1 and room > 0 and len(tighter := packed(room - 1)) == len(groups):
+        groups, room = tighter, room - 1
+    return [sorted([*repeated, *group]) for group in groups]
+
+
+def fitted(
+    rows: Sequence[Sequence[str]],
+    alignment: str,
+    width: int | None,
+    gap: int = 2,
+    repeated: Collection[int] = (0,),
+) -> list[list[str]]:
+    """The lines of one `aligned` table, or of several if it is wider than `width`.
+
+    Columns aligned on the left are wrapped first, down to a third of the width. No word is broken.
+
+    Args:
+        repeated: The columns that tell the rows apart, which each of the tables has.
+    """
+    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
+    if width is None or sum(own + gap for own in widths if own) - gap <= width:
+        return [aligned(rows, alignment, gap)]
+    while excess := max(sum(own + gap for own in widths if own) - gap - width, 0):
+        wordy = (index for index, side in enumerate(alignment) if side == "<")
+        widest = max(wordy, key=widths.__getitem__, default=None)
+        if widest is None or widths[widest] <= width // 3:
+            break
+        widths[widest] = max(widths[widest] - excess, width // 3)
+    rows = [
+        [
+            wrapped(cell, own, " " * (len(cell) - len(cell.lstrip()) + 1)) if side == "<" else cell
+            for cell, own, side in zip(row, widths, alignment, strict=True)
+        ]
+        for row in rows
+    ]
+    lengths = (max(map(cell_len, "\n".join(c).split("\n"))) for c in zip(*rows, strict=True))
+    groups = column_groups([own and own + gap for own in lengths], width + gap, repeated)
+    return [
+        aligned(
+            ([row[i] for i in group] for row in rows), "".join(alignment[i] for i in group), gap
+        )
+        for group in groups
+    ]

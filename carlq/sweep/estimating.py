@@ -8,9 +8,8 @@ from typing import Any
 from carlq.api import estimate
 from carlq.cost.estimate import Estimate
 from carlq.errors import AccuracyError, CarlqError
-from carlq.options import Hardware
-from carlq.sweep.axes import AXES
-from carlq.sweep.recipe import COMPILING, HARDWARE, Point, Recipe
+from carlq.options import Hardware, declarations
+from carlq.sweep.recipe import Point, Recipe
 from carlq.sweep.results import PHYSICAL, Row
 
 _CHOSEN = ("order", "scale", "cutoff", "regularizer", "degree", "normalization")
@@ -19,12 +18,11 @@ _COUNTS = ("toffoli", "rotations", "t", "qubits")
 
 def estimate_row(recipe: Recipe, point: Point) -> Row:
     """The row of a point. Whatever goes wrong is its note, so that the other points go on."""
-    asked = dict(zip(AXES, point, strict=True))
-    options = asked | {name: recipe.fixed[name] for name in COMPILING}
-    options |= recipe.own_bloqs.keywords
+    asked = dict(zip(recipe.axes, point, strict=True))
+    options = recipe.options(asked) | dict(recipe.own_bloqs.keywords)
     try:
-        hardware = Hardware(**{name: recipe.fixed[name] for name in HARDWARE})
-        result = estimate(recipe.problem(options.pop("points")), hardware=hardware, **options)
+        hardware = Hardware(**{name: options.pop(name) for name in declarations(Hardware)})
+        result = estimate(recipe.problem(asked), hardware=hardware, **options)
         return Row(asked, _values(result), _notes(result))
     except AccuracyError as error:
         kind, reason = "unreachable", str(error)

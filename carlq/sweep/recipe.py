@@ -5,37 +5,44 @@ from __future__ import annotations
 import itertools
 import math
 import shlex
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import attrs
 
+from carlq import progress
 from carlq.classical.expansion import expanded_as_given
 from carlq.classical.truncation import TruncationStudy
 from carlq.errors import LimitError, OptionError
-from carlq.numerals import number
-from carlq.options import CircuitOptions, Hardware, Settings, declarations, flag_of, picked
-from carlq.problem.overrides import initial_values
+from carlq.options import Settings, picked
 from carlq.problem.problem import Problem
 from carlq.registry import BEST, METHODS, method_class
-from carlq.sweep.axes import AXES, MAX_ROWS, axis_values
+from carlq.sweep.axes import (
+    AXES,
+    MAX_ROWS,
+    OPTIONS,
+    PARAMETER,
+    axis_values,
+    axis_words,
+    number_or_text,
+    setting_text,
+)
 from carlq.sweep.own_bloqs import OwnBloqs
 from carlq.sweep.source import Source
 
 Point = tuple[Any, ...]
-"""One value of each of `AXES`."""
+"""One value of each axis of a recipe."""
 
-COMPILING = tuple(name for name in declarations(Settings, CircuitOptions) if name not in AXES)
-HARDWARE = tuple(declarations(Hardware))
-FIXED = ("x0", "parameters", *COMPILING, *HARDWARE)
-SINCE_FORMAT_2 = {
-    "margin": 0.0,
-    "time_limit": 60.0,
-    "task": "value",
-    "about": "default",
-    "basis": "fields",
-}
-"""The settings that a table of format 1 lacks, with the values that repeat its rows."""
+FIXED = ("x0", "parameters", *(name for name in OPTIONS if name not in AXES))
+"""The settings that are held as one value, unless they are swept."""
+IN_FORMAT_1 = (
+    *("x0", "parameters", "regularizer", "output", "confidence", "rotations", "minimize"),
+    *("physical_error", "cycle_time", "failure_budget"),
+)
+_AS_IN_FORMAT_1 = {"margin": 0.0, "about": "default", "basis": "fields"}
+"""The later settings whose default would not repeat the rows of a table of format 1."""
+_OF_THE_PROBLEM = ("points", "x0", "output", "about", "basis")
+"""The settings, besides parameters, whose values are checked against the problem."""
 
 
 @attrs.frozen
@@ -44,8 +51,9 @@ class Recipe:
 
     Args:
         source: The problem.
-        axes: The values of each of `AXES`. None is left to carlq to choose.
-        fixed: The value of each of `FIXED`, in JSON's types. One read from format 1 has fewer.
+        axes: The values of each further setting that is swept, and then of each of `AXES`. None is
+            left to carlq to choose.
+        fixed: The value of the rest of `FIXED`, in JSON's types. One read from format 1 has fewer.
         own_bloqs: The user's, which stand in for some of carlq's.
     """
 
@@ -57,101 +65,136 @@ class Recipe:
     @classmethod
     def of(cls, source: Source, settings: Mapping[str, Any]) -> Recipe:
         """Check each of `AXES` and `FIXED` as a user gives it."""
-        axes = {axis: axis_values(axis, settings[axis]) for axis in AXES}
-        if (size := math.prod(map(len, axes.values()))) > MAX_ROWS:
+        parameters = settings["parameters"] or {}
+        if not isinstance(parameters, Mapping):
+            raise OptionError("parameters must map names to values, such as {'r': 2.5}.")
+        given = {f"{PARAMETER}{name}": values for name, values in parameters.items()}
+        given |= {name: settings[name] for name in (*FIXED, *AXES) if name != "parameters"}
+        values = {name: axis_values(name, value) for name, value in given.items()}
+        if (size := math.prod(map(len, values.values()))) > MAX_ROWS:
             raise LimitError(
                 f"the table would have {size:,} rows, past the limit of {MAX_ROWS:,}.\n"
                 "Split the sweep, or take larger steps."
             )
-        x0, parameters = settings["x0"], settings["parameters"] or {}
-        if not isinstance(parameters, Mapping):
-            raise OptionError("parameters must map names to values, such as {'r': 2.5}.")
-        if not (x0 is None or isinstance(x0, str)):
-            x0 = [_storable(value) for value in initial_values(x0)]
-        shared = {name: settings[name] for name in (*COMPILING, *HARDWARE)}
-        for record in (Settings, CircuitOptions, Hardware):
-            checked = picked(record, shared)
-            shared |= {
-                name: getattr(checked, name) for name in declarations(record) if name in shared
-            }
-        stored = {str(name): _storable(value) for name, value in parameters.items()}
-        fixed = {"x0": x0, "parameters": stored, **shared}
-        return cls(source, axes, fixed)
+        axes = {name: own for name, own in values.items() if name in AXES or len(own) > 1}
+        single = {name: own[0] for name, own in values.items() if name not in axes}
+        # A single initial state is held as text or as a list, and a single parameter as typed.
+        if isinstance(x0 := single.get("x0"), float | tuple):
+            single["x0"] = list(x0) if isinstance(x0, tuple) else setting_text(x0)
+        single["parameters"] = {
+            name: value if isinstance(parameters[key], float) else setting_text(value)
+            for key in parameters
+            if (value := single.get(PARAMETER + (name := str(key)))) is not None
+        }
+        return cls(source, axes, {name: single[name] for name in FIXED if name in single})
 
     def upgraded(self) -> Recipe:
         """With every setting of today."""
-        return attrs.evolve(
-            self, fixed={name: (SINCE_FORMAT_2 | dict(self.fixed))[name] for name in FIXED}
-        )
+        defaults = {name: option.default for name, option in OPTIONS.items()}
+        known = defaults | _AS_IN_FORMAT_1 | dict(self.fixed)
+        return attrs.evolve(self, fixed={n: known[n] for n in FIXED if n not in self.axes})
 
     @property
     def points(self) -> list[Point]:
-        return list(itertools.product(*(self.axes[axis] for axis in AXES)))
+        return list(itertools.product(*self.axes.values()))
 
     @property
     def swept(self) -> list[str]:
-        return [axis for axis in AXES if len(self.axes[axis]) > 1]
+        return [axis for axis, values in self.axes.items() if len(values) > 1]
+
+    @property
+    def shared(self) -> dict[str, Any]:
+        """The settings that are not axes, named and valued as they would be if they were."""
+        shared = dict(self.upgraded().fixed)
+        if (x0 := shared.get("x0")) is not None:
+            shared["x0"] = number_or_text(setting_text(x0))
+        parameters = shared.pop("parameters").items()
+        return {PARAMETER + name: number_or_text(value) for name, value in parameters} | shared
 
     def difference(self, other: Recipe) -> str | None:
-        """What, apart from the axes, would make a row of `other` differ from ours."""
-        ours, theirs = self.upgraded().fixed, other.upgraded().fixed
-        changed = [name for name in FIXED if ours[name] != theirs[name] and name != "time_limit"]
+        """What, apart from the axes of both, would make a row of `other` differ from ours."""
+        ours, theirs = self.shared, other.shared
+        changed = [
+            name.removeprefix(PARAMETER)
+            for name in {**ours, **theirs, **self.axes, **other.axes}
+            if not (name in self.axes and name in other.axes)
+            if name != "time_limit" or name in self.axes
+            if name not in theirs or theirs[name] not in self.axes.get(name, [ours.get(name)])
+        ]
         changed += ["problem"] * (self.source != other.source)
         changed += ["encodings or initial_state"] * (self.own_bloqs != other.own_bloqs)
         return changed[0] if changed else None
 
-    def problem(self, points: int | None, *, warn: bool = False) -> Problem:
-        return self.source.load(self.fixed["x0"], points, self.fixed["parameters"], warn=warn)
+    def problem(self, asked: Mapping[str, Any], *, warn: bool = False) -> Problem:
+        """That of the row with this value on each axis."""
+        values = {**self.fixed, **asked}
+        swept = {n.removeprefix(PARAMETER): v for n, v in asked.items() if n.startswith(PARAMETER)}
+        parameters = {**self.fixed["parameters"], **swept}
+        return self.source.load(values["x0"], values["points"], parameters, warn=warn)
+
+    def options(self, asked: Mapping[str, Any]) -> dict[str, Any]:
+        """The value of every option of `estimate` in that row."""
+        return {name: value for name, value in {**self.fixed, **asked}.items() if name in OPTIONS}
 
     def check(self) -> str:
         """Raise what would be wrong with a setting once the sweep began. Returns the title."""
-        Recipe.of(self.source, {**self.axes, **self.fixed})
-        given: dict[str, Any] = {
-            axis: next((value for value in self.axes[axis] if value is not None), None)
-            for axis in ("scale", "cutoff")
-        }
-        given |= {name: self.fixed[name] for name in ("regularizer", "output", "about", "basis")}
-        settings = Settings(time=self.axes["time"][0], **given)
-        # Whether a mode grows can depend on the grid, so one that takes the options is enough.
-        suited, refusal = False, None
-        for points in self.axes["points"]:
-            problem = self.problem(points, warn=points == self.axes["points"][0])
+        for name, value in self.fixed.items():
+            if name in OPTIONS:
+                axis_values(name, value)
+        for axis, values in self.axes.items():
+            for value in values if axis in OPTIONS or axis == "points" else ():
+                axis_values(axis, value)
+        samples = list(self._samples())
+        # Whether a mode grows can depend on the problem, so one that takes the options is enough.
+        refusals: list[Any] = []
+        outputs = set()
+        for asked in progress.tracked(samples, "checking the settings", len(samples), "problems"):
+            problem = self.problem(asked, warn=asked is samples[0])
             self.own_bloqs.check(problem, len(self.axes["points"]))
+            settings = picked(Settings, self.options(asked))
             problem = expanded_as_given(problem, settings)
-            output = problem.observable(settings.output).name
-            methods = METHODS if BEST in self.axes["method"] else self.axes["method"]
-            for method in () if suited else methods:
-                try:
-                    TruncationStudy(problem, settings, method_class(method).regularizers)
-                    suited = True
-                except OptionError as error:
-                    refusal = error
-        if refusal and not suited:
-            raise refusal
-        is_state = self.fixed["task"] == "state"
-        return f"{problem.name}: {'the normalized state' if is_state else output}"
+            outputs.add(problem.observable(settings.output).name)
+            if None not in refusals:
+                refusals += self._refusals(problem, settings)
+        if None not in refusals:
+            raise refusals[-1]
+        if (task := self.fixed.get("task")) == "state":
+            outputs = {"the normalized state"}
+        is_one = task is not None and len(outputs) == 1
+        return f"{problem.name}: {outputs.pop()}" if is_one else problem.name
+
+    def _samples(self) -> Iterator[dict[str, Any]]:
+        """Enough rows to hold each value that must suit the problem."""
+        first = {
+            axis: next((value for value in values if value is not None), None)
+            for axis, values in self.axes.items()
+        }
+        yield first
+        for axis, values in self.axes.items():
+            if axis in _OF_THE_PROBLEM or axis.startswith(PARAMETER):
+                yield from (first | {axis: value} for value in values if value != first[axis])
+
+    def _refusals(self, problem: Problem, settings: Settings) -> Iterator[Any]:
+        """Why each method and regularizer is refused, and then None if one is not."""
+        methods = METHODS if BEST in self.axes["method"] else self.axes["method"]
+        kinds = self.axes.get("regularizer", [settings.regularizer])
+        for method, kind in itertools.product(methods, kinds):
+            tried = attrs.evolve(settings, regularizer=kind, order=None, error=Settings().error)
+            try:
+                TruncationStudy(problem, tried, method_class(method).regularizers)
+            except OptionError as error:
+                yield error
+            else:
+                yield None
+                return
 
     def command(self) -> str:
         """The command line, with every setting spelt out but the usual task."""
+        fixed = dict(self.fixed)
+        parameters = {PARAMETER + name: [value] for name, value in fixed.pop("parameters").items()}
+        values = {**parameters, **self.axes, **{name: [value] for name, value in fixed.items()}}
         words = ["carlq", "table", self.source.name]
-        x0 = self.fixed["x0"]
-        values = {**self.axes, **self.fixed, "x0": x0 if isinstance(x0, str) else x0 and tuple(x0)}
-        for name, value in values.pop("parameters").items():
-            words += ["--set", f"{name}={value}"]
-        for name, value in values.items():
-            if value not in (None, (None,)) and (name, value) != ("task", "value"):
-                listed = value if isinstance(value, tuple) else [value]
-                words += [flag_of(name), ",".join(map(setting_text, listed))]
+        for name, listed in values.items():
+            if [*listed] != [None] and (name, *listed) != ("task", "value"):
+                words += axis_words(name, listed)
         return shlex.join(words)
-
-
-def setting_text(value: Any) -> str:
-    """A setting with every digit, as it would be typed."""
-    if not isinstance(value, float):
-        return "auto" if value is None else str(value)
-    return next(text for digits in (15, 16, 17) if float(text := number(value, digits)) == value)
-
-
-def _storable(value: Any) -> Any:
-    """A finite float as it is, and any other number or expression as text."""
-    return float(value) if isinstance(value, float) and math.isfinite(value) else str(value)

@@ -7,7 +7,6 @@ from typing import Any
 
 import attrs
 
-from carlq.sweep.axes import AXES
 from carlq.sweep.recipe import Point, Recipe
 
 PHYSICAL = ("code_distance", "factories", "physical_qubits", "run_time", "failure_probability")
@@ -21,7 +20,7 @@ class Row:
     """One point of a sweep. `row[name]` is the value in a column, or None if there is none.
 
     Attributes:
-        asked: The value of each swept setting. None was left to carlq to choose.
+        asked: The value on each axis of the recipe, in its order. None was left to carlq to choose.
         values: What was chosen and counted, by column.
         notes: What anyone who quotes the row has to know, by kind.
     """
@@ -32,7 +31,7 @@ class Row:
 
     @property
     def point(self) -> Point:
-        return tuple(self.asked[axis] for axis in AXES)
+        return tuple(self.asked.values())
 
     @property
     def failure(self) -> str | None:
@@ -60,6 +59,16 @@ class Results:
     @property
     def complete(self) -> bool:
         return len(self.rows) == self.size
+
+    def rows_for(self, recipe: Recipe) -> list[Row]:
+        """As rows of a recipe that has no `difference` from ours, though it may sweep more."""
+        shared = self.recipe.shared
+        return [
+            attrs.evolve(
+                row, asked={axis: (shared | dict(row.asked))[axis] for axis in recipe.axes}
+            )
+            for row in self.rows
+        ]
 
     def __repr__(self) -> str:
         return f"<Table for {self.title!r}: {len(self.rows)} of {self.size} rows>"

@@ -13,6 +13,7 @@ import attrs
 from carlq import __version__
 from carlq.errors import CarlqError, OptionError
 from carlq.problem.messages import shown
+from carlq.sweep.axes import PARAMETER
 from carlq.sweep.estimating import estimate_row
 from carlq.sweep.recipe import Recipe
 from carlq.sweep.results import Results
@@ -55,8 +56,9 @@ def _mismatch(recipe: Recipe, earlier: Results) -> str | None:
             " Compute them all afresh, with --rerun."
         )
     narrowed = (
-        axis
+        axis.removeprefix(PARAMETER)
         for axis, values in recipe.axes.items()
+        if axis in earlier.recipe.axes
         if not {row.asked[axis] for row in earlier.rows} <= set(values)
     )
     if what := recipe.difference(earlier.recipe) or next(narrowed, None):
@@ -74,7 +76,7 @@ def starting_point(recipe: Recipe, earlier: Sequence[Results]) -> Results:
     if mismatches and all(mismatches):
         raise OptionError(mismatches[0])
     kept = (results for results, wrong in zip(earlier, mismatches, strict=True) if not wrong)
-    rows = {row.point: row for results in kept for row in results.rows}
+    rows = {row.point: row for results in kept for row in results.rows_for(recipe)}
     return Results(recipe, title, __version__, tuple(rows[p] for p in recipe.points if p in rows))
 
 

@@ -13,13 +13,12 @@ from pathlib import Path
 from typing import Any
 
 from carlq.errors import CarlqError, LimitError, ProblemError
-from carlq.options import CircuitOptions, Hardware, Settings, declarations
 from carlq.problem.catalogue import BUILT_INS
 from carlq.problem.limits import MAX_FILE_BYTES
 from carlq.problem.messages import shown
-from carlq.sweep.axes import AXES, MAX_ROWS
+from carlq.sweep.axes import AXES, MAX_ROWS, OPTIONS, PARAMETER
 from carlq.sweep.own_bloqs import OwnBloqs
-from carlq.sweep.recipe import FIXED, SINCE_FORMAT_2, Recipe
+from carlq.sweep.recipe import FIXED, IN_FORMAT_1, Recipe
 from carlq.sweep.results import Results, Row
 from carlq.sweep.source import KINDS, Source
 
@@ -45,28 +44,34 @@ _JSON_TYPES: dict[type, tuple[type, ...]] = {int: (int,), float: _NUMBER, str: (
 _SETTINGS: dict[str, tuple[type, ...]] = {
     **{
         name: _JSON_TYPES[option.kind] + (_NULL,) * (option.default is None)
-        for name, option in declarations(Settings, CircuitOptions, Hardware).items()
+        for name, option in OPTIONS.items()
     },
     "cutoff": (*_NUMBER, str, _NULL),
     "error": (*_NUMBER, str),
     "points": (int, _NULL),
     "x0": (str, list, _NULL),
     "parameters": (dict,),
+    "swept": (dict,),
     "own_bloqs": (dict,),
 }
 
 
+def _value_types(axis: str) -> tuple[type, ...]:
+    return (*_NUMBER, str) if axis == "x0" or axis.startswith(PARAMETER) else _SETTINGS[axis]
+
+
 def as_json(results: Results) -> str:
     """ASCII, with one row on each line."""
+    recipe = results.recipe
     head = {
         "format": FORMAT,
-        "format_version": FORMAT_VERSION
-        if SINCE_FORMAT_2.keys() <= results.recipe.fixed.keys()
-        else 1,
+        "format_version": 1
+        if {*recipe.axes, *recipe.fixed} == {*AXES, *IN_FORMAT_1}
+        else FORMAT_VERSION,
         "version": results.version,
         "title": results.title,
-        "problem": _problem_record(results.recipe.source),
-        "settings": _settings_record(results.recipe),
+        "problem": _problem_record(recipe.source),
+        "settings": _settings_record(recipe),
         "complete": results.complete,
     }
     lines = [f"  {json.dumps(key)}: {json.dumps(value)}," for key, value in head.items()]
@@ -77,7 +82,9 @@ def as_json(results: Results) -> str:
 def _settings_record(recipe: Recipe) -> dict[str, Any]:
     # Among the settings, the key is refused by a release that would rerun without the bloqs.
     own = {"own_bloqs": dict(recipe.own_bloqs.descriptions)} if recipe.own_bloqs else {}
-    return {**recipe.axes, **recipe.fixed, **own}
+    further = {axis: values for axis, values in recipe.axes.items() if axis not in AXES}
+    swept = {"swept": further} if further else {}
+    return {**{axis: recipe.axes[axis] for axis in AXES}, **recipe.fixed, **swept, **own}
 
 
 def _problem_record(source: Source) -> dict[str, str]:
@@ -163,7 +170,7 @@ def _results(record: Any) -> Results:
     )
     rows: dict[Any, Row | None] = dict.fromkeys(recipe.points)
     for index, entry in enumerate(_field(record, "", "rows", list)):
-        row = _row(_typed(entry, f"rows[{index}]", dict), f"rows[{index}].")
+        row = _row(_typed(entry, f"rows[{index}]", dict), f"rows[{index}].", recipe)
         if row.point not in rows or rows[row.point]:
             raise _damaged(f"rows[{index}].asked is repeated, or is not among the settings")
         rows[row.point] = row
@@ -195,24 +202,29 @@ def _source(record: dict[str, Any]) -> Source:
 def _recipe(source: Source, settings: dict[str, Any], version: int) -> Recipe:
     if unknown := sorted(settings.keys() - _SETTINGS.keys()):
         raise _damaged(f"settings.{shown(unknown[0])} is not a setting")
-    axes = {}
-    for axis in AXES:
-        values = _field(settings, "settings.", axis, list)
-        axes[axis] = tuple(
-            dict.fromkeys(_typed(v, f"each of settings.{axis}", *_SETTINGS[axis]) for v in values)
-        )
+    swept = _typed(settings.get("swept", {}), "settings.swept", dict)
+    for axis in swept:
+        if axis == "parameters" or not (axis in FIXED or axis.startswith(PARAMETER)):
+            raise _damaged(f"settings.swept.{shown(axis)} is not a setting")
+    axes = {axis: _axis(swept, "settings.swept.", axis) for axis in swept}
+    axes |= {axis: _axis(settings, "settings.", axis) for axis in AXES}
     if not 0 < math.prod(map(len, axes.values())) <= MAX_ROWS:
         raise _damaged(f"the settings must give from 1 to {MAX_ROWS:,} rows")
-    names = (name for name in FIXED if version > 1 or name not in SINCE_FORMAT_2)
+    names = (name for name in (FIXED if version > 1 else IN_FORMAT_1) if name not in axes)
     fixed = {name: _field(settings, "settings.", name, *_SETTINGS[name]) for name in names}
-    for value in [*(fixed["x0"] or ()), *fixed["parameters"].values()]:
+    for value in [*(fixed.get("x0") or ()), *fixed["parameters"].values()]:
         _typed(value, "each of settings.x0 and settings.parameters", *_NUMBER, str)
     own = _typed(settings.get("own_bloqs", {}), "settings.own_bloqs", dict)
     descriptions = {name: _field(own, "settings.own_bloqs.", name, str) for name in own}
     return Recipe(source, axes, fixed, OwnBloqs(descriptions))
 
 
-def _row(record: dict[str, Any], prefix: str) -> Row:
+def _axis(record: dict[str, Any], prefix: str, axis: str) -> tuple[Any, ...]:
+    values, place = _field(record, prefix, axis, list), f"each of {prefix}{shown(axis)}"
+    return tuple(dict.fromkeys(_typed(value, place, *_value_types(axis)) for value in values))
+
+
+def _row(record: dict[str, Any], prefix: str, recipe: Recipe) -> Row:
     asked, values, notes = (_field(record, prefix, k, dict) for k in ("asked", "values", "notes"))
     for name, value in values.items():
         if isinstance(value, str) and re.fullmatch(f"[0-9]{{{_MAX_DIGITS},1000000}}", value):
@@ -222,7 +234,7 @@ def _row(record: dict[str, Any], prefix: str) -> Row:
         words = (str,) if name in ("cutoff", "regularizer") else ()
         _field(values, f"{prefix}values.", name, *_NUMBER, *words, _NULL)
     return Row(
-        {axis: _field(asked, f"{prefix}asked.", axis, *_SETTINGS[axis]) for axis in AXES},
+        {axis: _field(asked, f"{prefix}asked.", axis, *_value_types(axis)) for axis in recipe.axes},
         values,
         {kind: _field(notes, f"{prefix}notes.", kind, str) for kind in notes},
     )

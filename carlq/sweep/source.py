@@ -20,6 +20,7 @@ from carlq.problem.loading import load
 from carlq.problem.messages import shown
 from carlq.problem.problem import Problem
 from carlq.problem.systems.data import FieldData, Separated
+from carlq.problem.written import with_parameters
 
 KINDS = ("built-in", "toml", "npz", "mat", "object")
 
@@ -69,12 +70,12 @@ class Source:
                 " that made it, or give the problem to Table.rerun or Table.resume."
             )
         if isinstance(self.content, Problem):
-            if given := [name for name, value in options.items() if value is not None]:
+            if given := [name for name in ("x0", "points") if options[name] is not None]:
                 raise OptionError(
                     f"{given[0]} cannot change a Problem that is already built.\n"
                     "Give a file or the name of a built-in problem in its place."
                 )
-            return self.content
+            return with_parameters(self.content, parameters) if parameters else self.content
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder, f"{self.identity}.{self.kind}")
             path.write_bytes(self.content)

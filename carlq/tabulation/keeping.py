@@ -59,7 +59,8 @@ def _supersedes(results: Results, path: Path) -> bool:
     return (
         old.version == results.version
         and not results.recipe.difference(old.recipe)
-        and {row.point for row in old.rows} <= {row.point for row in results.rows}
+        and {row.point for row in old.rows_for(results.recipe)}
+        <= {row.point for row in results.rows}
     )
 
 

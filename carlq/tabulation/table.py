@@ -12,21 +12,21 @@ import attrs
 from carlq.errors import CarlqError, OptionError
 from carlq.files import File, check_outputs
 from carlq.options import (
-    CircuitOptions,
     Hardware,
-    Settings,
     check_names,
-    declarations,
     takes_options,
 )
 from carlq.problem.catalogue import BUILT_INS
 from carlq.problem.messages import shown
 from carlq.problem.problem import Problem
 from carlq.report import plotting
+from carlq.report.alignment import terminal_width
 from carlq.report.table import writing
 from carlq.report.table.columns import Choice, named_columns
+from carlq.report.table.formats import as_text
 from carlq.report.table.plot import table_figure
 from carlq.sweep import running, saved
+from carlq.sweep.axes import OPTIONS, RECORDS
 from carlq.sweep.own_bloqs import OwnBloqs
 from carlq.sweep.recipe import Recipe
 from carlq.sweep.results import Results
@@ -34,6 +34,7 @@ from carlq.sweep.source import Source
 from carlq.tabulation.keeping import Keeper, spare_files
 
 if TYPE_CHECKING:
+    import pandas
     from matplotlib.figure import Figure
     from qualtran import Bloq
     from qualtran.bloqs.block_encoding import BlockEncoding
@@ -90,6 +91,18 @@ class Table(Results):
             _warn(keeper)
         return figure
 
+    def to_pandas(self, columns: Choice = "all") -> pandas.DataFrame:
+        """A data frame with the rows that have finished, and the columns of the CSV format.
+
+        A count stays exact: one past 64 bits makes its column hold Python's own integers.
+
+        Args:
+            columns: As for `render`. `marks` and `notes` always follow them.
+        """
+        from carlq.report.table.frame import as_frame
+
+        return as_frame(self, columns)
+
     def rerun(self, problem: Problem | File | None = None, **options: Any) -> Table:
         """Compute every row afresh.
 
@@ -140,13 +153,13 @@ class Table(Results):
         return _run(recipe, earlier, keeper, from_saved=True, **sweep)
 
     def __str__(self) -> str:
-        return self.render().rstrip()
+        return as_text(self, None, terminal_width()).rstrip()
 
     def _repr_markdown_(self) -> str:
         return self.render("markdown")
 
 
-@takes_options(Settings, CircuitOptions)
+@takes_options(*RECORDS)
 def table(
     problem: Problem | File,
     *,
@@ -166,13 +179,15 @@ def table(
 ) -> Table:
     """Estimate every combination of the values given. A point that fails is a row with its reason.
 
-    Each of `method`, `points`, `time`, `error`, `order`, `scale` and `cutoff` is a value, a
-    sequence, or text such as "2,4,8" or "2:16". They and the other settings mean what they do in
-    `load` and `compile`.
+    Every option, `points` and each value of `parameters` is a value, a sequence, or text such as
+    "2,4,8" or "2:16". They mean what they do in `load` and `compile`. A sequence of numbers is one
+    value of `x0` or `about`: sweep those with text, such as "0.1:0.5:0.1" or "[0.1,0.2],[0.3,0.4]".
 
     Args:
         problem: The name of a built-in problem, a file, or a `Problem`. A saved table holds the
-            contents of a file, but only the hash of a `Problem`.
+            contents of a file, but only the hash of a `Problem`. A `Problem` keeps its grid and its
+            initial values, whatever the `parameters`.
+        hardware: The value of each option of the hardware that is not given by itself.
         encodings: As for `compile`. A saved table describes these bloqs and `initial_state`, but
             cannot hold them: give them again to rerun or resume it.
         save: Files that are rewritten, whole, as rows finish: .txt, .csv, .json, .md or .tex.
@@ -187,10 +202,11 @@ def table(
         CarlqError: Before the sweep starts, if the problem, a setting or a file is wrong.
         KeyboardInterrupt: On Ctrl-C. Its attribute `table` holds the rows that had finished.
     """
-    check_names(options, Settings, CircuitOptions)
-    defaults = {name: o.default for name, o in declarations(Settings, CircuitOptions).items()}
+    check_names(options, *RECORDS)
+    defaults = {name: o.default for name, o in OPTIONS.items()}
+    defaults |= attrs.asdict(hardware or Hardware())
     settings = defaults | options | {"points": points, "x0": x0, "parameters": parameters}
-    recipe = Recipe.of(Source.of(problem), settings | attrs.asdict(hardware or Hardware()))
+    recipe = Recipe.of(Source.of(problem), settings)
     recipe = attrs.evolve(recipe, own_bloqs=OwnBloqs.of(encodings, initial_state))
     inputs = _files_of(problem)
     paths = writing.checked_files(save, inputs)

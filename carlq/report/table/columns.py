@@ -11,8 +11,7 @@ import attrs
 from carlq.errors import OptionError
 from carlq.numerals import number
 from carlq.problem.messages import shown, suggestion
-from carlq.sweep.axes import AXES
-from carlq.sweep.recipe import setting_text
+from carlq.sweep.axes import OPTIONS, PARAMETER, setting_text
 from carlq.sweep.results import PHYSICAL, Results, Row
 
 Choice = str | Sequence[str | tuple[str, Callable[[Row], Any]]] | None
@@ -35,6 +34,10 @@ class Column:
     derive: Callable[[Row], Any] | None = None
 
     @property
+    def is_setting(self) -> bool:
+        return self.name in (*OPTIONS, "points", "x0") or self.name.startswith(PARAMETER)
+
+    @property
     def label(self) -> str:
         return self.heading.replace("\n", " ")
 
@@ -50,46 +53,61 @@ class Column:
         if value is None:
             if self.name in ("truncation_error", "total_error") and not row.failure:
                 return "infinite" if "infinite" in row.notes else "unknown"
-            return "-"
+            return "auto" if self.name in row.asked and not row.failure else "-"
         if not isinstance(value, int | float):
             return str(value)
-        if self.name in AXES:
+        if self.is_setting:
             return f"{value:,}" if isinstance(value, int) else setting_text(value)
         return number(value)
 
 
-COLUMNS = {
-    column.name: column
-    for column in (
-        Column("method", "method"),
-        Column("points", "L", "$L$"),
-        Column("time", "time"),
-        Column("error", "ε", r"$\varepsilon$"),
-        Column("order", "K", "$K$"),
-        Column("scale", "c", "$c$"),
-        Column("cutoff", "M", "$M$"),
-        Column("regularizer", "regularizer"),
-        Column("degree", "degree"),
-        Column("normalization", "N", "$N$"),
-        Column("circuit_toffoli", "Toffolis\nper run"),
-        Column("circuit_rotations", "rotations\nper run"),
-        Column("circuit_t", "T gates\nper run"),
-        Column("circuit_qubits", "qubits\nper run"),
-        Column("repetitions", "runs"),
-        Column("total_toffoli", "total\nToffolis"),
-        Column("total_rotations", "total\nrotations"),
-        Column("total_t", "total\nT gates"),
-        Column("total_qubits", "logical\nqubits"),
-        Column("t_per_rotation", "T gates per\nrotation"),
-        Column("truncation_error", "truncation\nerror"),
-        Column("total_error", "total\nerror"),
-        Column("code_distance", "code\ndistance"),
-        Column("factories", "factories"),
-        Column("physical_qubits", "physical\nqubits"),
-        Column("run_time", "run time\n(s)"),
-        Column("failure_probability", "failure\nprobability"),
-    )
-}
+class _Columns(dict[str, Column]):
+    """The columns of every table. Looking up any other setting makes its column."""
+
+    def __missing__(self, name: str) -> Column:
+        if name in OPTIONS or name == "x0":
+            return Column(name, name.replace("_", "\n", 1))
+        if not name.startswith(PARAMETER):
+            raise KeyError(name)
+        heading = shown(name.removeprefix(PARAMETER), 30)
+        is_taken = heading in OPTIONS or any(heading == other.label for other in self.values())
+        return Column(name, f"parameter\n{heading}" if is_taken else heading)
+
+
+COLUMNS = _Columns(
+    {
+        column.name: column
+        for column in (
+            Column("method", "method"),
+            Column("points", "L", "$L$"),
+            Column("time", "time"),
+            Column("error", "ε", r"$\varepsilon$"),
+            Column("order", "K", "$K$"),
+            Column("scale", "c", "$c$"),
+            Column("cutoff", "M", "$M$"),
+            Column("regularizer", "regularizer"),
+            Column("degree", "degree"),
+            Column("normalization", "N", "$N$"),
+            Column("circuit_toffoli", "Toffolis\nper run"),
+            Column("circuit_rotations", "rotations\nper run"),
+            Column("circuit_t", "T gates\nper run"),
+            Column("circuit_qubits", "qubits\nper run"),
+            Column("repetitions", "runs"),
+            Column("total_toffoli", "total\nToffolis"),
+            Column("total_rotations", "total\nrotations"),
+            Column("total_t", "total\nT gates"),
+            Column("total_qubits", "logical\nqubits"),
+            Column("t_per_rotation", "T gates per\nrotation"),
+            Column("truncation_error", "truncation\nerror"),
+            Column("total_error", "total\nerror"),
+            Column("code_distance", "code\ndistance"),
+            Column("factories", "factories"),
+            Column("physical_qubits", "physical\nqubits"),
+            Column("run_time", "run time\n(s)"),
+            Column("failure_probability", "failure\nprobability"),
+        )
+    }
+)
 _GROUPS = {
     "default": (
         *("order", "scale", "cutoff", "normalization"),
@@ -124,11 +142,14 @@ def named_columns(choice: Choice, option: str = "--columns") -> list[Column]:
 
 
 def _look_up(word: str, option: str) -> list[Column]:
+    if word.startswith(PARAMETER):
+        return [COLUMNS[word]]
     name = _SYMBOLS.get(word, word.lower().replace("-", "_"))
-    if name not in _GROUPS and name not in COLUMNS:
+    if name not in (*_GROUPS, *COLUMNS, *OPTIONS, "x0"):
         raise OptionError(
             f"{option}: there is no column {shown(word)}. {suggestion(word, [*COLUMNS, *_GROUPS])}"
             f"The columns are {', '.join(COLUMNS)}, and the groups are {', '.join(_GROUPS)}."
+            f" Any other option is a column too, and {PARAMETER}r is that of a parameter r."
         )
     return [COLUMNS[member] for member in _GROUPS.get(name, (name,))]
 
@@ -142,4 +163,19 @@ def chosen_columns(results: Results, choice: Choice) -> list[Column]:
     # c means one thing for the map and another for level weights.
     if len({row["regularizer"] for row in results.rows} - {None}) > 1:
         swept.append(COLUMNS["regularizer"])
-    return [column for column in swept if column not in columns] + columns
+    missing = [column for column in dict.fromkeys(swept) if column not in columns]
+    return [_filled(column, results) for column in missing + columns]
+
+
+def _filled(column: Column, results: Results) -> Column:
+    """With the recipe's value in every row, if it is for a setting that the rows do not hold."""
+    name, recipe = column.name, results.recipe
+    if column.derive or name in COLUMNS or name in recipe.axes:
+        return column
+    if name not in recipe.shared:
+        raise OptionError(
+            f"--columns: the table gives no value to {shown(name.removeprefix(PARAMETER))}."
+            f" Give it one with --set, or leave {shown(name)} out."
+        )
+    value = recipe.shared[name]
+    return attrs.evolve(column, derive=lambda _: value)

@@ -12,6 +12,7 @@ from carlq.files import File
 from carlq.problem.messages import shown
 from carlq.report.table import formats
 from carlq.report.table.columns import Choice
+from carlq.report.table.latex import as_latex
 from carlq.sweep import saved
 from carlq.sweep.results import Results
 
@@ -20,7 +21,7 @@ _FORMATS: dict[str, Callable[[Results, Choice], str]] = {
     "csv": formats.as_csv,
     "json": lambda results, _: saved.as_json(results),
     "markdown": formats.as_markdown,
-    "latex": formats.as_latex,
+    "latex": as_latex,
 }
 _SUFFIXES = {"txt": "text", "csv": "csv", "json": "json", "md": "markdown", "tex": "latex"}
 

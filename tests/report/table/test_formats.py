@@ -1,6 +1,8 @@
 import csv
 import shutil
 import subprocess
+import sys
+from collections import Counter
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -9,6 +11,7 @@ import pytest
 from markdown_it import MarkdownIt
 
 import carlq
+from carlq.report.table.columns import COLUMNS
 from carlq.report.text import latex_text
 
 FIXTURE = Path(__file__).parent / "format-1.json"
@@ -90,7 +93,8 @@ def test_latex_escapes():
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
 def test_latex_compiles_whatever_the_names(hostile, tmp_path):
-    hostile.save(tmp_path / "t.tex", "all")
+    with pytest.warns(UserWarning, match="too wide for a page"):
+        hostile.save(tmp_path / "t.tex", "all")
     letters = latex_text(" ".join(map(chr, [*range(0x400), *range(0x2000, 0x2270)])))
     (tmp_path / "paper.tex").write_text(
         r"\documentclass{article}\usepackage{booktabs}\begin{document}\input{t}"
@@ -116,3 +120,45 @@ def test_a_saved_table_renders_again_into_files(cli, table, tmp_path):
     assert cli("table", FIXTURE, "--columns", "total", *files).status == 0
     assert (tmp_path / "t.md").read_text(encoding="utf-8") == table.render("markdown", "total")
     assert (tmp_path / "t.pdf").read_bytes().startswith(b"%PDF")
+
+
+@pytest.mark.parametrize("width", [40, 80])
+def test_a_table_fits_the_terminal_and_loses_no_cell(cli, table, monkeypatch, width):
+    whole = table.render(columns="all")
+    monkeypatch.setenv("COLUMNS", str(width))
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    narrow = cli("table", FIXTURE, "--columns", "all").out
+    assert max(map(len, narrow.splitlines())) <= width < max(map(len, whole.splitlines()))
+    assert not Counter(whole.split()) - Counter(narrow.split())
+    assert all("ε" in part and "K" in part for part in narrow.split("\n\n")[1:-1])
+    assert f"{table}\n" == cli("table", FIXTURE).out
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+def test_a_large_latex_table_is_split_to_fit_the_page(table, tmp_path):
+    attrs.evolve(table, rows=table.rows * 20).save(tmp_path / "long.tex", "total")
+    table.save(tmp_path / "wide.tex", "all")
+    (tmp_path / "paper.tex").write_text(
+        r"\documentclass{article}\usepackage{booktabs}\begin{document}"
+        r"\input{wide}\input{long}\end{document}"
+    )
+    command = ["pdflatex", "-halt-on-error", "-interaction=batchmode", "paper"]
+    assert subprocess.run(command, cwd=tmp_path, capture_output=True).returncode == 0
+    log = (tmp_path / "paper.log").read_text(errors="replace")
+    assert "Overfull" not in log and "Float too large" not in log
+    assert (tmp_path / "long.tex").read_text().count("$0.001$") == 40
+    wide = (tmp_path / "wide.tex").read_text()
+    assert all(
+        column.heading.split()[-1] in wide for column in COLUMNS.values() if not column.symbol
+    )
+
+
+def test_a_data_frame_keeps_counts_exact(table):
+    table.rows[0].values["total_t"] = 10**30 + 1
+    table.rows[0].values["total_toffoli"] = 2**60 + 1
+    frame = table.to_pandas()
+    assert list(frame) == table.render("csv").partition("\n")[0].split(",")[:-1]
+    assert (frame["total_t"][0], frame["total_toffoli"][0]) == (10**30 + 1, 2**60 + 1)
+    assert frame["normalization"].isna().tolist() == [False, False, True, True]
+    assert frame["marks"].tolist() == ["inaccurate", "inaccurate", "failed", "failed"]
+    assert list(table.to_pandas("N")) == ["error", "order", "normalization", "marks", "notes"]
