@@ -20,7 +20,7 @@ from carlq.circuit.compiled import Circuit
 from carlq.circuit.method import Simulation
 from carlq.circuit.preparation import prepare_data
 from carlq.circuit.state_method import Readout, StateMethod
-from carlq.circuit.walk_simulation import simulated
+from carlq.circuit.walk_simulation import by_walks
 from carlq.classical.regularizer import Regularizer
 from carlq.errors import OptionError
 from carlq.plan.numbers import exact_norm, midpoint
@@ -93,8 +93,7 @@ class StateTask(StateMethod):
     def simulate(self, circuit: Circuit, simulator: str) -> Sequence[Simulation]:
         if simulator != "auto" or not count_calls(circuit.core, HamiltonianSimulation):
             return super().simulate(circuit, simulator)
-        outcomes = self._outcomes(circuit.plan, range(self.problem.size))
-        return [simulated(circuit, circuit.core, outcomes)]
+        return [by_walks(circuit, self._answers(circuit))]
 
     def symbolic(self, plan: Any) -> Any:
         raise OptionError("--task state has no formulas. Those of --task value bound one run.")

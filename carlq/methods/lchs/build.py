@@ -28,7 +28,7 @@ from carlq.circuit.method import DEGREE, ORDER, POINTS, Oracles, Simulation
 from carlq.circuit.oracles import checked_encodings, encode
 from carlq.circuit.preparation import prepare_data, slot_bitsize
 from carlq.circuit.state_method import Readout, StateMethod
-from carlq.circuit.walk_simulation import simulated
+from carlq.circuit.walk_simulation import by_walks
 from carlq.classical.regularizer import Regularizer
 from carlq.errors import OptionError
 from carlq.methods.lchs.plan import LchsPlan, LchsPlanner
@@ -118,9 +118,9 @@ class LchsMethod(StateMethod):
         return Readout(slots[: self._slot], True, sector[:0], lifted * spread)
 
     def simulate(self, circuit: Circuit, simulator: str) -> Sequence[Simulation]:
-        if simulator != "auto" or (state := self._state(circuit.plan)).evolution is None:
+        if simulator != "auto" or self._state(circuit.plan).evolution is None:
             return super().simulate(circuit, simulator)
-        return [simulated(circuit, state, self._outcomes(circuit.plan, range(self.problem.size)))]
+        return [by_walks(circuit, self._answers(circuit))]
 
     def cost_factors(self, plan: LchsPlan) -> Mapping[str, float]:
         rest = log_of(plan.normalization) - plan.log_growth
