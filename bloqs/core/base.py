@@ -125,7 +125,7 @@ class WiredBloq(Bloq):
         return _to_qualtran.build(bb, self.signature, listing(self), soqs)
 
     def build_call_graph(self, ssa: Any) -> Mapping[Bloq, SymbolicInt]:
-        if _is_outlined(self):
+        if is_outlined(self):
             return callees(self)
         return _to_qualtran.calls(self.signature, listing(self))
 
@@ -328,17 +328,17 @@ def _is_opaque(bloq: Bloq) -> bool:
     return False
 
 
-def _is_outlined(bloq: Bloq) -> bool:
+def is_outlined(bloq: Bloq) -> bool:
     base = bloq.base if isinstance(bloq, Variant) else bloq
     if isinstance(base, WiredBloq):
-        return _is_outlined(base) if isinstance(base, Variant) else base.is_outlined
+        return is_outlined(base) if isinstance(base, Variant) else base.is_outlined
     return _is_opaque(base)
 
 
 def callees(bloq: Bloq) -> Mapping[Bloq, SymbolicInt]:
     """What `bloq` calls directly, and how often."""
     calls: Counter[Bloq] = Counter()
-    if _is_outlined(bloq):
+    if is_outlined(bloq):
         inverted = isinstance(bloq, Variant) and bloq.is_inverted
         for callee, times in _outline(bloq).calls.items():
             if times != 0:
@@ -363,10 +363,11 @@ def _work_qubits(bloq: Bloq) -> SymbolicInt:
     def inside(callee: Bloq | None) -> SymbolicInt:
         return 0 if callee is None or is_gate(callee) else _work_qubits(forward(callee))
 
-    if _is_outlined(bloq):
+    if is_outlined(bloq):
         return largest(*{held + inside(callee) for held, callee in _outline(bloq).held})
     size, ops = listing(bloq)
-    return max((op.top + inside(op.bloq) for op in ops), default=size) - size
+    tops = [top if is_gate(callee) else top + inside(callee) for callee, _, top, _ in ops]
+    return max(tops, default=size) - size
 
 
 def qubit_count(bloq: Bloq) -> SymbolicInt:

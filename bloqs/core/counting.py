@@ -5,15 +5,24 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
+from operator import itemgetter
 from typing import NamedTuple
 
 from qualtran import Bloq
-from qualtran.bloqs.basic_gates import Toffoli, TwoBitCSwap
 from qualtran.bloqs.mcmt import And
 from qualtran.symbolics import SymbolicInt
 
-from bloqs.core.base import WiredBloq, callees, forward, listing, plain, qubit_count, register_sizes
-from bloqs.core.gates import PhaseShift, RotateY, is_gate
+from bloqs.core.base import (
+    WiredBloq,
+    callees,
+    forward,
+    is_outlined,
+    listing,
+    plain,
+    qubit_count,
+    register_sizes,
+)
+from bloqs.core.gates import ALLOCATE, CCX, CSWAP, CX, CZ_GATE, FREE, MINUS, H, X, is_gate
 from bloqs.core.wiring import Qubits
 
 
@@ -45,33 +54,49 @@ _T = GateCounts(bare_t=1, gates=1)
 _MEASUREMENT = GateCounts(measurements=1, gates=1)
 
 
+_FIXED = {
+    **dict.fromkeys(map(type, (X, H, CX, CZ_GATE, MINUS)), _CLIFFORD),
+    **dict.fromkeys(map(type, (CCX, CSWAP)), _TOFFOLI),
+    **dict.fromkeys(map(type, (ALLOCATE, FREE)), GateCounts()),
+}
+"""The types of gate that always cost the same."""
+_BY_ORDER = {1: _CLIFFORD, 2: _CLIFFORD, 4: _CLIFFORD, 8: _T}
+_CALL = itemgetter(0, 3)
+"""The bloq of an operation, and how often it is applied."""
+
+
 def _count_gate(gate: Bloq) -> GateCounts:
-    kind = type(gate)
-    if kind is RotateY or kind is PhaseShift:
-        return {1: _CLIFFORD, 2: _CLIFFORD, 4: _CLIFFORD, 8: _T}.get(gate.order, _ROTATION)
-    if kind is And:
+    if (kind := type(gate)) is And:
         return _MEASUREMENT if gate.uncompute else _TOFFOLI
-    return _TOFFOLI if kind is Toffoli or kind is TwoBitCSwap else _CLIFFORD
+    return _FIXED.get(kind) or _BY_ORDER.get(gate.order, _ROTATION)
 
 
 @lru_cache(maxsize=2**17)
 def _contents(bloq: Bloq) -> tuple[GateCounts, Mapping[Bloq, SymbolicInt]]:
     """The gates that `bloq` applies itself, and its other callees. It is listed only once."""
     tally: dict[GateCounts, SymbolicInt] = defaultdict(int)
-    others = {}
-    for callee, times in callees(bloq).items():
-        if is_gate(callee):
+    others: dict[Bloq, SymbolicInt] = defaultdict(int)
+    # A listing is read as it stands: to gather equal gates, every angle would have to be hashed.
+    calls = callees(bloq).items() if is_outlined(bloq) else map(_CALL, listing(bloq).ops)
+    for callee, times in calls:
+        if (kind := type(callee)) in _FIXED:
+            tally[_FIXED[kind]] += times
+        elif is_gate(callee):
             tally[_count_gate(callee)] += times
         else:
-            others[callee] = times
-    return _total(tally.items()), others
+            others[callee] += times
+    return _total(tally.items()), dict(others)
 
 
 def _total(parts: Iterable[tuple[GateCounts, SymbolicInt]]) -> GateCounts:
-    total = GateCounts()
+    toffoli = rotations = bare_t = measurements = gates = 0
     for counts, times in parts:
-        total = total.plus(counts, times)
-    return total
+        toffoli += times * counts.toffoli
+        rotations += times * counts.rotations
+        bare_t += times * counts.bare_t
+        measurements += times * counts.measurements
+        gates += times * counts.gates
+    return GateCounts(toffoli, rotations, bare_t, measurements, gates)
 
 
 @lru_cache(maxsize=2**17)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from fractions import Fraction
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import attrs
@@ -31,6 +31,9 @@ ALLOCATE, FREE = Allocate(QBit()), Free(QBit())
 
 DOUBLE = 64
 """Bits of an angle that are enough for a simulation in double precision."""
+
+_GUARD = 24
+"""Further bits to which an angle is found, before it is rounded."""
 
 THETA = sympy.Symbol("theta", real=True)
 """Stands for any angle in a symbolic count."""
@@ -122,11 +125,33 @@ def turns_towards(zero: Fraction | int, one: Fraction | int, precision: int) -> 
         return Fraction(zero < 0)
     if not zero:
         return Fraction(1 if one > 0 else -1, 2)
-    with ctx.workprec(precision + 16):
-        x, y = ((arb(abs(w.numerator)) / w.denominator).sqrt() for w in (zero, one))
-        half_angle = arb.atan2(y if one > 0 else -y, x if zero > 0 else -x)
-        scaled = (half_angle / arb.pi() * 2**precision + 0.5).mid().floor()
-    return Fraction(int(scaled.unique_fmpz()), 2**precision)
+    x, y = abs(zero.numerator) * one.denominator, abs(one.numerator) * zero.denominator
+    whole = 1 << precision + _GUARD
+    angle = whole >> 2 if x == y else _arctangent(min(x, y), max(x, y), precision + _GUARD)
+    if y > x:
+        angle = (whole >> 1) - angle
+    if zero < 0:
+        angle = whole - angle
+    rounded = ((angle if one > 0 else -angle) + (1 << _GUARD - 1)) >> _GUARD
+    return Fraction(rounded, 1 << precision)
+
+
+def _arctangent(top: int, bottom: int, bits: int) -> int:
+    """2^bits·arctan(√(top/bottom))/π, to within a few units. Whole numbers are quickest."""
+    tangent = math.isqrt((top << 2 * bits) // bottom)
+    outer, ctx.prec = ctx.prec, bits + 8
+    try:
+        return int(
+            (arb((tangent, -bits)).atan() * _units_a_radian(bits)).mid().floor().unique_fmpz()
+        )
+    finally:
+        ctx.prec = outer
+
+
+@cache
+def _units_a_radian(bits: int) -> arb:
+    with ctx.workprec(bits + 8):
+        return 2**bits / arb.pi()
 
 
 def turns_to_damp(weight: Fraction, precision: int) -> Fraction:

@@ -13,6 +13,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from fractions import Fraction
+from functools import partial
 from itertools import accumulate, pairwise
 from typing import Any, NamedTuple, NoReturn
 
@@ -55,6 +56,10 @@ class Op(NamedTuple):
     qubits: tuple[int, ...]
     top: int
     times: int = 1
+
+
+_op = partial(tuple.__new__, Op)
+"""An `Op` from a tuple of all its fields. There are millions, and this takes half the time."""
 
 
 class Listing(NamedTuple):
@@ -168,6 +173,8 @@ class Wiring:
         Give its registers by name, and their widths are checked. Or give its qubits in the order
         of its signature, grouped in any way, as for a gate or a bloq whose names are not known.
         """
+        if bloq is X and len(registers) == 1 and type(target := registers[0]) is int and not named:
+            return self._add_gate(X, [target])  # the commonest of all
         if registers and named:
             raise TypeError(f"give the registers of {bloq} all by name, or all in order")
         qubits = flattened(_in_order(bloq, named) if named else registers)
@@ -183,7 +190,7 @@ class Wiring:
 
     def emit(self, bloq: Bloq, *qubits: int, times: int = 1) -> None:
         """Record `bloq` exactly as it is, whatever the control."""
-        self.ops.append(Op(bloq, qubits, self._top, times))
+        self.ops.append(_op((bloq, qubits, self._top, times)))
 
     def rotate(self, turns: Fraction, target: int) -> None:
         """An uncontrolled Y rotation, left out when it is by nothing."""
@@ -193,9 +200,9 @@ class Wiring:
     def xor(self, register: Qubits, value: int) -> None:
         if isinstance(register, AnyQubits):  # Cliffords, which an outline need not count
             return
-        for qubit, bit in equal_to(register, value):
-            if bit:
-                self.add(X, qubit)
+        ones = [qubit for place, qubit in enumerate(reversed(register)) if value >> place & 1]
+        gate, controls = (X, ()) if self.control is None else (CX, (self.control,))
+        self.ops += [_op((gate, (*controls, qubit), self._top, 1)) for qubit in ones]
 
     @contextmanager
     def under(self, control: int | None) -> Iterator[None]:
@@ -270,6 +277,9 @@ class Wiring:
         return self._top - 1
 
     def release(self, qubit: int) -> None:
+        if qubit == self._top - 1 and not self._spare:
+            self._top = qubit
+            return
         heapq.heappush(self._spare, qubit)
         while self._top - 1 in self._spare:
             self._top -= 1
@@ -281,12 +291,12 @@ class Wiring:
         self.release(qubits[-1])
 
     def _add_gate(self, gate: Bloq, qubits: list[int]) -> None:
-        control = self.control
+        control, kind = self.control, type(gate)
         if control is None:
             self.emit(gate, *qubits)
-        elif gate == X:
+        elif kind is type(X):
             self.emit(CX, control, *qubits)
-        elif gate == CX:
+        elif kind is type(CX):
             self.emit(CCX, control, *qubits)
         elif gate == Z:
             self.emit(CZ_GATE, control, *qubits)
@@ -300,7 +310,7 @@ class Wiring:
         elif isinstance(gate, GlobalPhase):
             self.emit(PhaseShift(Fraction(gate.exponent) / 2), control)
         else:
-            half = type(gate)(gate.turns / 2)
+            half = kind(gate.turns / 2)
             self.emit(half, *qubits)
             with self.conjugated(CX, control, qubits):
                 self.emit(half.adjoint(), *qubits)
