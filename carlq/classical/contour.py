@@ -16,10 +16,12 @@ from typing import NamedTuple
 import numpy as np
 
 from carlq.classical.estimate import Array, Estimate, Tolerated, compared
-from carlq.classical.hierarchy import Hierarchy, State
+from carlq.classical.hierarchy import Hierarchy
 from carlq.classical.integration import TOLERANCES, Path, follow, refined
-from carlq.classical.outputs import Columns, reader
+from carlq.classical.outputs import Columns
+from carlq.classical.products import State
 from carlq.classical.regularizer import Regularizer
+from carlq.classical.symmetry import fold_of
 from carlq.errors import OptionError
 from carlq.problem.systems.system import PolynomialSystem
 
@@ -53,9 +55,9 @@ class ContourEngine:
         *,
         lower_orders: bool = False,
     ) -> None:
-        self._field = Hierarchy(system, order)
+        self._field = Hierarchy(system, order, fold=fold_of(system))
         self._times, self._variables = times, variables
-        self._read = reader(variables)
+        self._read = self._field.reader(variables)
         self._lower_orders = lower_orders
         self._plain = functools.cache(self._find_plain)
         self._samples = functools.lru_cache(256 if lower_orders else 0)(self._find_samples)

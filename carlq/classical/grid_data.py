@@ -81,11 +81,13 @@ def reach(system: PolynomialSystem, axis: int, time: float, share: float) -> flo
     for degree, terms in system.terms.items():
         columns = points if terms.coefficients.shape[1] > 1 else [0]
         steps = system.lattice.steps(terms.offsets)[axis]
-        for term, values in enumerate(terms.coefficients[:, columns]):
-            target = terms.targets[term]
-            own = degree == 1 and terms.fields[term, 0] == target and not terms.offsets[term, 0]
-            weights = values if own else np.abs(values) * system.largest ** (degree - 1)
-            rates[target] += np.outer(weights, np.exp(np.outer(steps[term], angles)).sum(axis=0))
+        values = terms.coefficients[:, columns]
+        own = (degree == 1) & (terms.fields[:, 0] == terms.targets) & (terms.offsets[:, 0] == 0)
+        weights = np.where(own[:, None], values, np.abs(values) * system.largest ** (degree - 1))
+        for step in np.unique(steps):
+            totals = np.zeros((system.fields, len(columns)))
+            np.add.at(totals, terms.targets, weights * (steps == step).sum(axis=1)[:, None])
+            rates += totals[..., None] * np.exp(step * angles)
     growth = np.maximum(rates.max(axis=(0, 1)), 0)
     distances = (time * growth - math.log(share)) / np.abs(angles)
     return float(distances.reshape(2, -1).min(axis=1).max())

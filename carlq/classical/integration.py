@@ -12,11 +12,11 @@ import scipy.sparse
 from carlq.classical.estimate import Array, Estimate, Tolerated, compared
 from carlq.classical.hierarchy import (
     MAX_STATE,
-    State,
     VectorField,
     elimination_cost,
     evaluation_cost,
 )
+from carlq.classical.products import State
 from carlq.classical.spectrum import stiffness
 from carlq.errors import LimitError
 from carlq.problem.systems.system import PolynomialSystem
@@ -177,13 +177,13 @@ class _Stepper:
 
     def _step_cost(self, implicit: bool) -> float:
         field = self._field
-        return _step_cost(field.cost, field.elimination * len(field.start), implicit)
+        return _step_cost(field.cost, field.elimination * field.size, implicit)
 
     def _afford(self, steps: float) -> None:
         needed = max(steps, _FEWEST_STEPS - self._count) * self._step_cost(self._implicit)
         if self._work + needed > MAX_INTEGRATION_WORK:
             raise LimitError(
-                f"integrating {len(self._field.start):,} numbers over a time of {self._length:.3g},"
+                f"integrating {self._field.size:,} numbers over a time of {self._length:.3g},"
                 f" with rates up to {self._field.stiffness:.3g}, is past the limit of"
                 f" {MAX_INTEGRATION_WORK:.0e} operations. Lower --time, --points or --order."
             )

@@ -13,16 +13,18 @@ import numpy as np
 from flint import acb, acb_mat, arb, arb_mat, ctx
 
 from carlq.classical.estimate import EPSILON, Array, Estimate, Tolerated, compared
-from carlq.classical.hierarchy import Hierarchy, State
+from carlq.classical.hierarchy import Hierarchy, level_count
 from carlq.classical.integration import TOLERANCES, follow, refined
 from carlq.classical.level_weights import exact_weights, log_weights, summed_levels
 from carlq.classical.modal import MAX_BITS, check_modal_order, check_mode_values, modes_of
 from carlq.classical.modes import Modes
-from carlq.classical.outputs import Columns, Combination, reader
+from carlq.classical.outputs import Columns, Combination
 from carlq.classical.precision import accurate, adaptive, coefficients
+from carlq.classical.products import State
 from carlq.classical.regularizer import Regularizer
 from carlq.classical.scale_search import natural_level_scale
 from carlq.classical.spectrum import map_power
+from carlq.classical.symmetry import fold_of
 from carlq.problem.systems.system import PolynomialSystem
 
 
@@ -37,15 +39,31 @@ def _log_unit(system: PolynomialSystem, growth: float, time: float) -> float:
     return min(math.log(max(saturation, 1.0)) / power, growth * time)
 
 
+def _log_factors(
+    regularizer: Regularizer, times: Array, count: int, log_unit: float
+) -> tuple[Array, Array]:
+    """ln of what multiplies the levels that are held as x_n·unit^n·e^{-nλt}, and nλt itself.
+
+    Both are by time, and by the first `count` levels that are summed.
+    """
+    levels = summed_levels(regularizer)[:count]
+    numbers = np.array(levels, float)[:, None]
+    growth = numbers * (_growth(regularizer) * times)
+    return (log_weights(regularizer, times, levels).T + growth - log_unit * numbers).T, growth.T
+
+
+def _summed(factors: Array, held: Array) -> Array:
+    """Over the levels of `held`, which is by time, level and variable."""
+    values = np.einsum("tl,tlv->tv", factors, held[:, : factors.shape[1]])
+    return np.where(np.isfinite(values), values, np.inf)
+
+
 def _weighted(regularizer: Regularizer, times: Array, held: Array, log_unit: float) -> Estimate:
-    """The sum of levels that are held as x_n·unit^n·e^{-nλt}, by time, level and variable."""
-    levels = summed_levels(regularizer)[: held.shape[1]]
-    growth = np.outer(_growth(regularizer) * times, levels)
-    logs = log_weights(regularizer, times, levels) + growth - log_unit * np.array(levels)
-    held, factors = held[:, : len(levels)], np.exp(logs)[:, None]
-    rounding = EPSILON * (4 + 2 * growth + np.abs(np.where(np.isfinite(logs), logs, 0)))[:, None]
-    values, doubt = (factors @ held)[:, 0], ((factors * rounding) @ np.abs(held))[:, 0]
-    return Estimate(np.where(np.isfinite(values), values, np.inf), np.nan_to_num(doubt, nan=np.inf))
+    """The sum of the levels, and what rounding may have done to it."""
+    logs, growth = _log_factors(regularizer, times, held.shape[1], log_unit)
+    factors = np.exp(logs)
+    rounding = EPSILON * (4 + 2 * growth + np.abs(np.where(np.isfinite(logs), logs, 0)))
+    return Estimate(_summed(factors, held), _summed(factors * rounding, np.abs(held)))
 
 
 class IntegratedLevels:
@@ -68,7 +86,6 @@ class IntegratedLevels:
     ) -> None:
         self._system, self._order, self._times = system, order, times
         self._variables, self._lower_orders = variables, lower_orders
-        self._read = reader(variables)
         self._field = functools.cache(self._find_field)
         self._kept: dict[tuple[float, int], Array] = {}
 
@@ -77,15 +94,20 @@ class IntegratedLevels:
         ones = np.ones((len(self._times), len(self._variables)))
         with np.errstate(all="ignore"):
             wanted = float(np.max(tolerated(compared(ones, ones))))
-            return refined(lambda rung: self._values(regularizer, rung), wanted, tolerated)
+            log_unit = self._field(_growth(regularizer))[1]
+            count = min(len(summed_levels(regularizer)), level_count(self._system, self._order))
+            factors = np.exp(_log_factors(regularizer, self._times, count, log_unit)[0])
+            values = functools.partial(self._values, regularizer, factors)
+            return refined(values, wanted, tolerated)
 
     def levels(self, growth: float, rung: int) -> tuple[Array, Array]:
         """The x_n as they are held, by time, level and variable, and ln of what each lacks."""
         field, log_unit = self._field(growth := max(growth, 0.0))
         times, numbers = self._times, 1 + field.power * np.arange(field.levels)
+        read = field.reader(self._variables)
 
         def keep(states: State, _: slice) -> State:
-            return self._read(field.by_level(states))
+            return read(field.by_level(states))
 
         path = follow(field, field.start, 1, times[-1], times, keep, TOLERANCES[rung])
         return path.samples, np.outer(growth * times - log_unit, numbers)
@@ -93,21 +115,20 @@ class IntegratedLevels:
     def _find_field(self, growth: float) -> tuple[Hierarchy, float]:
         log_unit = _log_unit(self._system, growth, self._times[-1])
         system = self._system.starting_from(self._system.initial * math.exp(log_unit))
-        return Hierarchy(system, self._order, growth), log_unit
+        return Hierarchy(system, self._order, growth, fold_of(self._system)), log_unit
 
-    def _values(self, regularizer: Regularizer, rung: int) -> Array:
-        field, log_unit = self._field(_growth(regularizer))
-        times = self._times
+    def _values(self, regularizer: Regularizer, factors: Array, rung: int) -> Array:
+        if self._lower_orders:
+            if (key := (regularizer.rate, rung)) not in self._kept:
+                self._kept[key] = self.levels(_growth(regularizer), rung)[0]
+            return _summed(factors, self._kept[key])
+        field, times = self._field(_growth(regularizer))[0], self._times
+        read = field.reader(self._variables)
 
         def total(states: State, which: slice) -> State:
-            held = self._read(field.by_level(states))
-            return _weighted(regularizer, times[which], held, log_unit).values
+            return _summed(factors[which], read(field.by_level(states)))
 
-        if not self._lower_orders:
-            return follow(field, field.start, 1, times[-1], times, total, TOLERANCES[rung]).samples
-        if (key := (regularizer.rate, rung)) not in self._kept:
-            self._kept[key] = self.levels(_growth(regularizer), rung)[0]
-        return _weighted(regularizer, times, self._kept[key], log_unit).values
+        return follow(field, field.start, 1, times[-1], times, total, TOLERANCES[rung]).samples
 
 
 class ModalLevels:

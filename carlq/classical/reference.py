@@ -7,7 +7,8 @@ import numpy as np
 from carlq.classical.estimate import Array, Estimate, compared
 from carlq.classical.hierarchy import VectorField
 from carlq.classical.integration import Path, follow
-from carlq.classical.outputs import Columns, reader
+from carlq.classical.outputs import Columns
+from carlq.classical.symmetry import fold_of
 from carlq.problem.systems.system import PolynomialSystem
 
 
@@ -16,7 +17,7 @@ def reference_solution(system: PolynomialSystem, times: Array, variables: Column
 
     The uncertainty is measured, as the distance to an integration at ten times the tolerance.
     """
-    field = VectorField(system)
+    field = VectorField(system, fold=fold_of(system))
     fine, coarse = (_run(field, times, variables, step).samples for step in (2.5e-14, 2.5e-13))
     return compared(fine, coarse)
 
@@ -26,7 +27,7 @@ def resolving_times(system: PolynomialSystem, time: float) -> tuple[Array, float
 
     They end at `time`, or a little before the solution does.
     """
-    path = _run(VectorField(system), np.array([time]), [0], 1e-9)
+    path = _run(VectorField(system, fold=fold_of(system)), np.array([time]), [0], 1e-9)
     blow_up = path.steps[-1] if path.end is None else None
     end = time if blow_up is None else 0.95 * blow_up
     steps = [step for step in path.steps if step < end] + [end]
@@ -36,5 +37,5 @@ def resolving_times(system: PolynomialSystem, time: float) -> tuple[Array, float
 
 
 def _run(field: VectorField, times: Array, variables: Columns, tolerance: float) -> Path:
-    read = reader(variables)
+    read = field.reader(variables)
     return follow(field, field.start, 1, times[-1], times, lambda x, _: read(x), tolerance)

@@ -17,10 +17,11 @@ from carlq.classical.hierarchy import VectorField
 from carlq.classical.integration import TOLERANCES, follow
 from carlq.classical.level_engines import IntegratedLevels
 from carlq.classical.level_weights import log_odds
-from carlq.classical.outputs import column_of, reader
+from carlq.classical.outputs import column_of
 from carlq.classical.regularizer import Regularizer
 from carlq.classical.scale_search import natural_level_scale
 from carlq.classical.survey import Survey
+from carlq.classical.symmetry import fold_of
 from carlq.classical.truncation import TruncationStudy
 from carlq.options import Settings
 from carlq.problem.problem import Problem
@@ -68,8 +69,9 @@ def look(problem: Problem, settings: Settings, levels: int, *, margin: bool, fin
         return Look(problem, whole.of_kind("none").regularizer(1, 1.0), 1.0, 0.0, 0.0, levels)
     study = Survey(whole).for_search("levels")
     system, times, power = study.problem.system, settings.time * _SHARES, study.power
-    (column, unit), field = column_of(study.problem, study.output), VectorField(system)
-    read = reader(column)
+    column, unit = column_of(study.problem, study.output)
+    field = VectorField(system, fold=fold_of(system))
+    read = field.reader(column)
     path = follow(field, field.start, 1, times[-1], times, lambda x, _: read(x), TOLERANCES[1])
     reference = path.samples[:, 0]
     size = float(np.ptp(reference[np.isfinite(reference)])) or system.largest

@@ -37,12 +37,8 @@ def _largest_forcing(system: PolynomialSystem, size: int, time: float) -> float:
     if size == system.size:
         return 0.0
     linear, state = system.matrix(1), system.initial.ravel()[size:]
-    step = linear[size:, size:] * (time / (_FORCING_SAMPLES - 1))
-    largest = 0.0
-    for _ in range(_FORCING_SAMPLES):
-        largest = max(largest, float(np.linalg.norm(linear[:size, size:] @ state)))
-        state = expm_multiply(step, state)
-    return largest
+    states = expm_multiply(linear[size:, size:], state, 0, time, _FORCING_SAMPLES)
+    return float(np.linalg.norm(linear[:size, size:] @ states.T, axis=0).max())
 
 
 def liu_ratio(problem: Problem, time: float) -> float | None:

@@ -59,7 +59,7 @@ class Part:
             matrix[(*mode, np.ravel(row), np.ravel(column))] += value.ravel()
         self.norm = float(abs(matrix).reshape(-1, rows, rows).sum(axis=(0, 2)).max())
         self._modes = tuple(range(len(self._rings)))
-        self._generator = np.fft.fftn(matrix, axes=self._modes) if self._rings else matrix
+        self._generator = np.fft.rfftn(matrix, axes=self._modes) if self._rings else matrix
         self._exponential, self.summary = cache(self._find_exponential), cache(self._summary)
 
     def _find_exponential(self, share: Fraction) -> tuple[float, Any]:
@@ -88,7 +88,7 @@ class Part:
         of the rows twice, and then a ring of steps along each uniform axis."""
         matrix = self._exponential(share)[1]
         if self._rings:
-            matrix = np.fft.ifftn(matrix, axes=self._modes).real
+            matrix = np.fft.irfftn(matrix, self._rings, self._modes)
         return np.moveaxis(matrix, (-2, -1), (0, 1)).reshape(*self.shape, *self.shape, *self._rings)
 
     def _summary(self, share: Fraction) -> Summary:
@@ -175,6 +175,8 @@ def row_norm(stencil: Stencil, units: Array) -> float:
     """The largest absolute row sum of one F_j, with the fields in these units."""
     ratios = units[stencil.fields].prod(axis=1) / units[stencil.targets]
     sizes = abs(stencil.values).reshape(len(ratios), -1)
+    if sizes.shape[1] == 1:
+        return float(np.bincount(stencil.targets, sizes[:, 0] * ratios).max())
     sums = np.zeros((len(units), sizes.shape[1]))
     np.add.at(sums, stencil.targets, sizes * ratios[:, None])
     return float(sums.max())

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -35,6 +35,12 @@ class Site(NamedTuple):
     weights: Array
 
 
+@lru_cache(maxsize=2)
+def _scales(system: PolynomialSystem, own: tuple[Stretch, ...], time: float) -> Scales:
+    """Kept, since a search, its circuit and the cost of sampling each have a planner."""
+    return Scales(Window(system, own), time)
+
+
 class Layout:
     """A system that gives the problem's output, whose fields have these `units`.
 
@@ -57,12 +63,13 @@ class Layout:
         self._site = cache(self._find_site)
 
     def _find_site(self, own: tuple[Stretch, ...]) -> Site:
-        window, fields, output = Window(self._system, own), self._system.fields, self._output
+        scales = _scales(self._system, own, self._time)
+        window, fields, output = scales.window, self._system.fields, self._output
         if output.variable is None:
             weights = window.products(output.weights.with_fields(fields)).bounds(np.sum)
         else:
             weights = np.eye(1, fields, output.variable // self._system.points)[0]
-        return Site(Scales(window, self._time), output, weights * self._units)
+        return Site(scales, output, weights * self._units)
 
     def site(self, regularizer: Regularizer) -> Site:
         """On a window that a path leaves with so little weight that nothing outside it matters."""
