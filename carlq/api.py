@@ -3,26 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import attrs
-from qualtran import Bloq
-from qualtran.bloqs.block_encoding import BlockEncoding
-
-from carlq.circuit import verification
-from carlq.circuit.compiled import Circuit
-from carlq.circuit.method import Oracles
-from carlq.circuit.state_method import StateMethod
-from carlq.classical.expansion import as_given
-from carlq.classical.regularizer import Regularizer
+from carlq.circuit.own_bloqs import Oracles
 from carlq.cost.compiler import compile_circuit
-from carlq.cost.estimate import Estimate
 from carlq.errors import OptionError
 from carlq.options import CircuitOptions, Hardware, Settings, check_names, picked, takes_options
-from carlq.plan.coordinates import CoordinateSearch
-from carlq.plan.plans import Forecast
 from carlq.problem.problem import Problem
-from carlq.registry import BEST, method_class
+
+if TYPE_CHECKING:  # Qualtran takes seconds to load, so it waits until there is a circuit to build
+    from qualtran import Bloq
+    from qualtran.bloqs.block_encoding import BlockEncoding
+
+    from carlq.circuit.compiled import Circuit
+    from carlq.circuit.verification import Verification
+    from carlq.cost.estimate import Estimate
 
 
 @takes_options(Settings, CircuitOptions)
@@ -48,41 +43,25 @@ def compile(
         AccuracyError: If no order reaches `error`.
     """
     if not isinstance(problem, Problem):
-        raise OptionError(f"expected a Problem, not {type(problem).__name__}. Use carlq.load.")
+        raise _not_a_problem(problem)
     check_names(options, Settings, CircuitOptions)
     settings, choices = picked(Settings, options), picked(CircuitOptions, options)
     oracles = Oracles(dict(encodings or {}), initial_state)
-    is_state = choices.task == "state"
-    if is_state:  # whose error is a share of its norm already
-        settings = attrs.evolve(settings, error=settings.error + 0.0)
-    problem, settings = as_given(problem, settings)
-
-    def compiled(expanded: Problem) -> Circuit:
-        return compile_circuit(expanded, settings, choices, oracles, hardware or Hardware())
-
-    kind = method_class("tuned" if choices.method == BEST else choices.method)
-
-    def forecast(expanded: Problem, regularizer: Regularizer) -> Forecast:
-        return kind(expanded, settings, oracles).forecast(regularizer)
-
-    if oracles or is_state:  # both are of the system as it stands
-        if problem.basis is not None:
-            raise OptionError("--basis must be fields with your own bloqs, or to prepare a state.")
-        return compiled(problem)
-    any_basis = issubclass(kind, StateMethod)
-    return CoordinateSearch(problem, settings, choices.margin, forecast, any_basis).run(compiled)
+    return compile_circuit(problem, settings, choices, oracles, hardware or Hardware())
 
 
 def estimate(
     source: Problem | Circuit, *, hardware: Hardware | None = None, **options: Any
 ) -> Estimate:
     """Cost a compiled circuit, or compile a problem with these options and cost that."""
-    return Estimate(_compiled(source, options, hardware=hardware), hardware or Hardware())
+    circuit = _compiled(source, options, hardware=hardware)
+
+    from carlq.cost.estimate import Estimate
+
+    return Estimate(circuit, hardware or Hardware())
 
 
-def verify(
-    circuit: Problem | Circuit, *, simulator: str = "auto", **options: Any
-) -> verification.Verification:
+def verify(circuit: Problem | Circuit, *, simulator: str = "auto", **options: Any) -> Verification:
     """Simulate the decomposed circuit in double precision, and check every variable.
 
     Args:
@@ -92,12 +71,25 @@ def verify(
     Raises:
         LimitError: If the circuit is too large, or N too large for double precision.
     """
-    return verification.verify(_compiled(circuit, options), simulator=simulator)
+    compiled = _compiled(circuit, options)
+
+    from carlq.circuit import verification
+
+    return verification.verify(compiled, simulator=simulator)
 
 
 def _compiled(source: Problem | Circuit, options: Mapping[str, Any], **shared: Any) -> Circuit:
-    if not isinstance(source, Circuit):
+    if isinstance(source, Problem):
         return compile(source, **options, **shared)
+
+    from carlq.circuit.compiled import Circuit
+
+    if not isinstance(source, Circuit):
+        raise _not_a_problem(source)
     if options:
         raise OptionError(f"the circuit is already compiled. Pass {min(options)} to compile.")
     return source
+
+
+def _not_a_problem(given: object) -> OptionError:
+    return OptionError(f"expected a Problem, not {type(given).__name__}. Use carlq.load.")

@@ -4,6 +4,8 @@ from collections import ChainMap
 from importlib import import_module
 from typing import Any
 
+from carlq.errors import LimitError
+
 METHODS: dict[str, Any] = {
     "tuned": "carlq.methods.tuned.build:TunedMethod",
     "paper": "carlq.methods.paper.build:PaperMethod",
@@ -11,6 +13,17 @@ METHODS: dict[str, Any] = {
     "lchs": "carlq.methods.lchs.build:LchsMethod",
 }
 """Each is a subclass of `carlq.circuit.method.Method`, or says where one is."""
+
+_PLANNERS = {
+    "tuned": "carlq.methods.tuned.plan:TunedPlanner",
+    "paper": "carlq.methods.paper.plan:PaperPlanner",
+    "local": "carlq.methods.local.plan:LocalPlanner",
+}
+"""Where a method can plan without Qualtran, the class that does so, from a problem and settings.
+What such a method refuses is refused without the seconds that Qualtran takes to load."""
+
+_MAX_ORDERS = {"lchs": 128}
+"""Where a method has a lower limit on K than the program has."""
 
 BEST = "best"
 """Stands for the cheapest of them all."""
@@ -22,7 +35,20 @@ BASELINES = ("paper",)
 
 
 def method_class(name: str) -> Any:
-    if not isinstance(entry := METHODS[name], str):
+    return _loaded(METHODS[name])
+
+
+def planner_class(name: str) -> Any | None:
+    return _loaded(_PLANNERS.get(name))
+
+
+def check_order(name: str, order: int) -> None:
+    if order > _MAX_ORDERS.get(name, order):
+        raise LimitError(f"--method {name} takes orders up to {_MAX_ORDERS[name]}. Lower --order.")
+
+
+def _loaded(entry: Any) -> Any:
+    if not isinstance(entry, str):
         return entry
     module, _, attribute = entry.partition(":")
     return getattr(import_module(module), attribute)

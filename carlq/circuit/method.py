@@ -7,12 +7,11 @@ from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-import attrs
 import sympy
 from numpy.typing import NDArray
 from qualtran import Bloq
-from qualtran.bloqs.block_encoding import BlockEncoding
 
+from carlq.circuit.own_bloqs import Oracles
 from carlq.classical.regularizer import Regularizer
 from carlq.errors import OptionError
 from carlq.options import REGULARIZERS, Settings
@@ -24,22 +23,6 @@ if TYPE_CHECKING:
 
 ORDER, DEGREE, POINTS = (sympy.Symbol(name, positive=True, integer=True) for name in "KnL")
 """The symbols of a symbolic circuit."""
-
-
-@attrs.frozen(eq=False)
-class Oracles:
-    """The user's own bloqs, which act on slots in the user's units.
-
-    Args:
-        encodings: Block encodings of the F_j, by degree.
-        initial_state: Takes a slot from |0> to x0/‖x0‖.
-    """
-
-    encodings: Mapping[int, BlockEncoding] = attrs.field(factory=dict)
-    initial_state: Bloq | None = None
-
-    def __bool__(self) -> bool:
-        return bool(self.encodings) or self.initial_state is not None
 
 
 class Check(NamedTuple):

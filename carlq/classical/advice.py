@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 from carlq import progress
 from carlq.classical.order_search import OrderSearch
@@ -15,6 +16,28 @@ from carlq.problem.messages import shown
 
 _ADVISED_ORDER = 16  # the highest that is tried for the advice
 _ADVICE_SECONDS = 3.0
+
+
+class DeferredError(AccuracyError):
+    """A refusal whose message takes seconds to find, and is found when it is first read.
+
+    Most are never read, since another point of expansion meets the error.
+    """
+
+    def __init__(self, message: Callable[[], str]) -> None:
+        super().__init__()
+        self._message = functools.cache(message)
+
+    def __str__(self) -> str:
+        return self._message()
+
+    def __reduce__(self) -> tuple[type, tuple[str]]:
+        return AccuracyError, (str(self),)
+
+
+def explained(error: CarlqError) -> CarlqError:
+    """The same refusal with its message found, as a user is to get it."""
+    return AccuracyError(str(error)) if isinstance(error, DeferredError) else error
 
 
 def refusal(searches: Sequence[OrderSearch], tolerance: float) -> CarlqError:
@@ -39,7 +62,7 @@ def refusal(searches: Sequence[OrderSearch], tolerance: float) -> CarlqError:
         why = _not_found(best)
     if any(search.ran_out_of_time for search in searches):
         why += f". The search stopped at its --time-limit of {study.settings.time_limit:g} s"
-    return AccuracyError(f"{goal} {why}.\n{_remedy(tried, tolerance)}")
+    return DeferredError(lambda: f"{goal} {why}.\n{_remedy(tried, tolerance)}")
 
 
 def _diverges(search: OrderSearch) -> bool:

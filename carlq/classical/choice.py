@@ -16,7 +16,7 @@ def choices(study: TruncationStudy) -> Iterator[Regularizer]:
     """The regularizer to use, and one to fall back on if the first came from a stand-in."""
     survey, settings = Survey(study), study.settings
     if settings.order is not None:
-        yield with_given_order(survey)
+        yield with_given_order(study, survey)
         return
     first = _lowest(survey.for_search, study)
     yield first
@@ -24,9 +24,9 @@ def choices(study: TruncationStudy) -> Iterator[Regularizer]:
         yield _lowest(study.of_kind, study)
 
 
-def with_given_order(survey: Survey) -> Regularizer:
+def with_given_order(study: TruncationStudy, survey: Survey) -> Regularizer:
     """The regularizer of the order in the settings, with the c of least error if none is given."""
-    study, settings = survey.study, survey.study.settings
+    settings = study.settings
     assert settings.order is not None
     if study.kind == "none" or settings.scale:
         return study.regularizer(settings.order, settings.scale or 1.0)

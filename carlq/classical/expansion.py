@@ -11,6 +11,7 @@ import attrs
 import numpy as np
 
 from carlq import progress
+from carlq.classical.advice import explained
 from carlq.classical.integration import forecast_work
 from carlq.classical.order_search import OrderSearch
 from carlq.classical.points import Points, spatial_means, written
@@ -280,7 +281,7 @@ class PointSearch:
     def _refusal(self, own: CarlqError | None) -> CarlqError:
         """With how far the best point gets. `own` is the refusal about the problem's own point."""
         if own is not None and (len(self._looks) < 2 or not isinstance(own, AccuracyError)):
-            return own
+            return explained(own)
         if own is not None:
             is_news = not any(one.meets or math.isinf(one.error) for one in self._looks)
             advice = self._advice() if is_news else ""

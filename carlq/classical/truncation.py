@@ -73,8 +73,8 @@ class TruncationStudy:
         output = problem.observable(settings.output)
         self.settings, self.label = settings, output.name
         self.power, self.growth = map_power(problem.system), growth_rate(problem.system)
-        self.kind = _kind(settings, self.growth, kinds, linear=problem.system.degree == 1)
         self._move_to(problem, output)
+        self.kind = self.kind_among(kinds)
 
     def _move_to(self, problem: Problem, output: Observable) -> None:
         self.problem, self.output = problem, output
@@ -83,6 +83,11 @@ class TruncationStudy:
         )
         self._engines: dict[tuple[str, bool, int, int], engines.Engine] = {}
         self._errors: dict[tuple[Regularizer, int], float] = {}
+        self._reaches: dict[tuple[Regularizer, float], float] = {}
+
+    def kind_among(self, kinds: Sequence[str]) -> str:
+        """The kind of regularizer that the settings ask for, or else the default of these."""
+        return _kind(self.settings, self.growth, kinds, linear=self.problem.system.degree == 1)
 
     def standing_in(self, problem: Problem, output: Observable) -> TruncationStudy:
         """The same study on a smaller problem, with the λ and the name of the output kept."""
@@ -184,7 +189,12 @@ class TruncationStudy:
 
     def reach(self, regularizer: Regularizer, tolerance: float) -> float:
         """The latest time up to which the error stays within `tolerance`."""
-        check_time()
+        if (regularizer, tolerance) not in self._reaches:
+            check_time()
+            self._reaches[regularizer, tolerance] = self._find_reach(regularizer, tolerance)
+        return self._reaches[regularizer, tolerance]
+
+    def _find_reach(self, regularizer: Regularizer, tolerance: float) -> float:
         target, allowed = self._target(), tolerance / self._unit
 
         def tolerated(estimate: Estimate) -> Array:

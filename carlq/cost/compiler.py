@@ -1,29 +1,34 @@
-"""From a problem to the cheapest circuit that meets the error."""
+"""From a problem to the cheapest circuit that meets the error.
+
+The search and the plans come first, and need no Qualtran. It is loaded once there is a circuit to
+build, so that a refusal does not wait for it.
+"""
 
 from __future__ import annotations
 
-import copy
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING, NamedTuple
 
 import attrs
 
 from carlq import progress
-from carlq.circuit.chosen import ChosenCircuit, Contender
-from carlq.circuit.compiled import Circuit
-from carlq.circuit.method import Method, Oracles
-from carlq.circuit.state_method import StateMethod
-from carlq.circuit.state_task import NO_STATE, StateTask
+from carlq.circuit.own_bloqs import Oracles
+from carlq.classical.advice import DeferredError, explained
+from carlq.classical.expansion import as_given
 from carlq.classical.regularizer import Regularizer
-from carlq.classical.survey import Measurement
-from carlq.cost.amplified import logical_cost
-from carlq.cost.physical import physical_cost
-from carlq.errors import CarlqError, LimitError, OptionError
-from carlq.options import CircuitOptions, Hardware, Settings
+from carlq.errors import AccuracyError, CarlqError, LimitError, OptionError
+from carlq.options import REGULARIZERS, CircuitOptions, Hardware, Settings
+from carlq.plan.coordinates import CoordinateSearch
 from carlq.plan.final_state import FinalState
+from carlq.plan.plans import Planner
 from carlq.plan.selection import Truncation
 from carlq.problem.problem import Problem
-from carlq.registry import BEST, METHODS, method_class
+from carlq.registry import BEST, METHODS, check_order, method_class, planner_class
+
+if TYPE_CHECKING:
+    from carlq.circuit.chosen import ChosenCircuit
+    from carlq.circuit.method import Method
 
 MIN_ERROR = 1e-100
 
@@ -32,118 +37,133 @@ _COUNTED = 3
 _QUICK_ROTATIONS = 1000
 
 
-def _with_rotations(circuit: ChosenCircuit) -> Iterator[ChosenCircuit]:
-    if circuit.options.rotations != "gradient":
-        yield circuit
-    if circuit.options.rotations != "synthesized":
-        yield attrs.evolve(circuit, gradient_bitsize=logical_cost(circuit).gradient_bitsize_needed)
+class _Request(NamedTuple):
+    """What is asked of a circuit, whatever the point and the basis that the problem is in."""
 
-
-class _SharedTruncation(Truncation):
-    """Measures each regularizer once, whichever method asks."""
-
-    measured: dict[tuple[Regularizer, float], Measurement]
-
-    def measurement(self, regularizer: Regularizer) -> Measurement:
-        if (key := (regularizer, self.margin)) not in self.measured:
-            self.measured[key] = super().measurement(regularizer)
-        return self.measured[key]
-
-
-@attrs.frozen(eq=False)
-class _Request:
-    """What is to be compiled, and what the methods that are tried can share."""
-
-    problem: Problem
     settings: Settings
     options: CircuitOptions
     oracles: Oracles
     hardware: Hardware
-    final_state: FinalState | None
-    _truncations: dict[tuple[str, ...], Truncation] = attrs.field(factory=dict, init=False)
-    _measured: dict[tuple[Regularizer, float], Measurement] = attrs.field(factory=dict, init=False)
 
-    def rank(self, circuit: Circuit) -> tuple[float, int]:
-        cost = logical_cost(circuit)
-        if self.options.minimize == "volume":
-            return physical_cost(cost, self.hardware).log_volume, cost.total.t
-        return cost.total.qubits if self.options.minimize == "qubits" else 0, cost.total.t
+    def planner(self, name: str) -> Callable[[Problem], Planner]:
+        """What makes one for a problem. It is the method itself if that needs Qualtran to plan."""
+        if not self.oracles and (kind := planner_class(name)):
+            return partial(kind, settings=self.settings)
+        method = method_class(name)
+        return lambda problem: method(problem, self.settings, self.oracles)
 
-    def _truncation(self, kinds: tuple[str, ...]) -> Truncation:
-        """A search of its own, on the errors that any earlier one has measured."""
-        if kinds not in self._truncations:
-            first = _SharedTruncation(self.problem, self.settings, self.options.margin, kinds)
-            first.measured, self._truncations[kinds] = self._measured, first
-        truncation = copy.copy(self._truncations[kinds])
-        truncation.warnings = []
-        return truncation
 
-    def _method(self, kind: Any) -> Method:
-        if (final := self.final_state) is None:
-            return kind(self.problem, self.settings, self.oracles)
+class _Compilation:
+    """Of one problem, about one point and in one basis. The methods share what they measure."""
+
+    def __init__(self, problem: Problem, request: _Request) -> None:
+        self._problem, self._request = problem, request
+        is_state = request.options.task == "state"
+        self._final = FinalState(problem, request.settings) if is_state else None
+        self._latest: Truncation | None = None
+
+    def cheapest(self) -> ChosenCircuit:
+        name = self._request.options.method
+        return self._of_every_method() if name == BEST else self._of_method(name)
+
+    def _method(self, name: str) -> Method:
+        kind, settings, oracles = method_class(name), self._request.settings, self._request.oracles
+        if (final := self._final) is None:
+            return kind(self._problem, settings, oracles)
+
+        from carlq.circuit.state_method import StateMethod
+        from carlq.circuit.state_task import NO_STATE, StateTask
+
         if not issubclass(kind, StateMethod):
             raise OptionError(NO_STATE)
         # With nothing to measure, the polynomial can have a larger share than it takes by itself.
-        error = (2 if self.settings.order else 10) * final.error * final.norm
-        return StateTask(
-            kind(self.problem, attrs.evolve(final.settings, error=error), self.oracles)
-        )
+        error = (2 if settings.order else 10) * final.error * final.norm
+        return StateTask(kind(self._problem, attrs.evolve(final.settings, error=error), oracles))
 
-    def circuit(self, name: str) -> ChosenCircuit:
-        """The cheapest of one method."""
-        kind, final = method_class(name), self.final_state
-        options, kinds = attrs.evolve(self.options, method=name), tuple(kind.regularizers)
-        truncation, method = self._truncation(kinds), self._method(kind)
+    def _search(self, name: str) -> tuple[Planner, Truncation, list[Regularizer]]:
+        """What planned the search, its measurements, and the regularizers worth counting."""
+        settings, options = self._request.settings, self._request.options
+        kinds = getattr(planner_class(name) or method_class(name), "regularizers", REGULARIZERS)
+        truncation = Truncation(self._problem, settings, options.margin, kinds, self._latest)
+        self._latest = truncation
+        planner = self._method(name) if self._final else self._request.planner(name)(self._problem)
 
         def wanted(found: list[Regularizer]) -> list[Regularizer]:
-            quick = method.forecast(found[0]).rotations <= _QUICK_ROTATIONS
+            quick = planner.forecast(found[0]).rotations <= _QUICK_ROTATIONS
             narrowest = [min(found, key=lambda regularizer: regularizer.order)]
             return found[: _COUNTED if quick else 1] + narrowest * (options.minimize != "t")
 
         def candidates(search: Truncation) -> list[Regularizer]:
-            return search.candidates(method.forecast, wanted)
+            return search.candidates(planner.forecast, wanted)
 
-        if final:
-            truncation, chosen = final.search(options.margin, kinds, candidates)
-        else:
-            chosen = candidates(truncation)
+        if self._final:
+            return planner, *self._final.search(options.margin, kinds, candidates)
+        return planner, truncation, candidates(truncation)
+
+    def _of_method(self, name: str) -> ChosenCircuit:
+        settings, options, oracles, hardware = self._request
+        check_order(name, settings.order or 1)
+        planner, truncation, regularizers = self._search(name)
         progress.report(f"building and counting the {name} circuit")
-        facts = method.problem, self.settings, options, method
-        plans = [*map(method.plan, chosen)]
+        plans = [*map(planner.plan, regularizers)]
+
+        from carlq.circuit.chosen import ChosenCircuit
+        from carlq.circuit.method import Method
+        from carlq.cost import ranking
+
+        method = planner if isinstance(planner, Method) else self._method(name)
         if options.minimize != "t":
             plans += [other for plan in plans for other in method.narrower(plan)]
+        facts = method.problem, settings, attrs.evolve(options, method=name), method
         circuits = [
-            circuit
+            ChosenCircuit(*facts, plan, truncation, oracles, final_state=self._final)
             for plan in plans
-            for circuit in _with_rotations(
-                ChosenCircuit(*facts, plan, truncation, self.oracles, final_state=final)
-            )
         ]
-        if final:
+        if self._final:
             _ = circuits[0].core  # which refuses a method that has no state
-        return circuits[0] if len(circuits) == 1 else min(circuits, key=self.rank)
+        forms = [form for circuit in circuits for form in ranking.with_rotations(circuit)]
+        return ranking.cheapest(forms, hardware)
 
-    def best(self) -> ChosenCircuit:
-        """The cheapest of every method that applies, with what became of each."""
-        circuits, contenders, refusals = [], [], []
+    def _of_every_method(self) -> ChosenCircuit:
+        """The cheapest of those that apply, with what became of each."""
+        circuits, contenders, refusals = [], {}, {}
         for name in METHODS:
             try:
-                circuit = self.circuit(name)
-                total, error = logical_cost(circuit).total, circuit.truncation_error.error
+                circuit = self._of_method(name)
+
+                from carlq.cost import ranking
+
+                contenders[name] = ranking.contender(circuit)
+                circuits.append(circuit)
             except CarlqError as refusal:
-                refusals.append(refusal)
-                contenders.append(Contender(name, reason=" ".join(str(refusal).split())))
-                continue
-            chosen = circuit.order, circuit.plan.regularizer.kind
-            circuits.append(circuit)
-            contenders.append(Contender(name, total.t, total.qubits, *chosen, error))
+                refusals[name] = refusal
         if not circuits:
-            if len({contender.reason for contender in contenders}) == 1:
-                raise refusals[0]
-            lines = (f"{contender.method}: {contender.reason}" for contender in contenders)
-            kind = type(max(refusals, key=lambda refusal: refusal.exit_status))
-            raise kind("\n".join(["no method applies.", *lines]))
-        return attrs.evolve(min(circuits, key=self.rank), contenders=tuple(contenders))
+            raise _no_method(refusals)
+
+        from carlq.circuit.chosen import Contender
+
+        contenders |= {name: Contender(name, reason=_reason(r)) for name, r in refusals.items()}
+        best = ranking.cheapest(circuits, self._request.hardware)
+        return attrs.evolve(best, contenders=tuple(contenders[name] for name in METHODS))
+
+
+def _reason(refusal: CarlqError) -> str:
+    return " ".join(str(refusal).split())
+
+
+def _no_method(refusals: dict[str, CarlqError]) -> CarlqError:
+    """The one refusal that all methods give, or else that of each."""
+
+    def message() -> str:
+        reasons = {name: _reason(refusal) for name, refusal in refusals.items()}
+        if len({*reasons.values()}) == 1:
+            return str(next(iter(refusals.values())))
+        return "\n".join(["no method applies.", *(f"{n}: {r}" for n, r in reasons.items())])
+
+    gravest = max(refusals.values(), key=lambda refusal: refusal.exit_status)
+    return (
+        DeferredError(message) if isinstance(gravest, AccuracyError) else type(gravest)(message())
+    )
 
 
 def compile_circuit(
@@ -152,14 +172,35 @@ def compile_circuit(
     options: CircuitOptions,
     oracles: Oracles,
     hardware: Hardware,
-) -> Circuit:
+) -> ChosenCircuit:
     """Choose what the settings leave open, by counting the real circuits of the best candidates.
 
     Args:
         hardware: For when the physical volume is to be minimized.
     """
+    is_state = options.task == "state"
+    problem, settings = as_given(problem, _without_percentage(settings) if is_state else settings)
     if settings.error < MIN_ERROR:
         raise LimitError(f"--error {settings.error:g} is past the limit of {MIN_ERROR:g}.")
-    final = FinalState(problem, settings) if options.task == "state" else None
-    request = _Request(problem, settings, options, oracles, hardware, final)
-    return request.best() if options.method == BEST else request.circuit(options.method)
+    check_order(options.method, settings.order or 1)
+    request = _Request(settings, options, oracles, hardware)
+
+    def compiled(expanded: Problem) -> ChosenCircuit:
+        return _Compilation(expanded, request).cheapest()
+
+    if not (oracles or is_state):
+        planner = request.planner(
+            CircuitOptions().method if options.method == BEST else options.method
+        )
+        return CoordinateSearch(problem, settings, options.margin, planner).run(compiled)
+    if problem.basis is not None:  # both are of the system as it stands
+        raise OptionError("--basis must be fields with your own bloqs, or to prepare a state.")
+    try:
+        return compiled(problem)
+    except DeferredError as refusal:
+        raise explained(refusal) from None
+
+
+def _without_percentage(settings: Settings) -> Settings:
+    """With 1% as 0.01, since the error of a normalized state is a share of its norm already."""
+    return attrs.evolve(settings, error=float(settings.error))

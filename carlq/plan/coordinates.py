@@ -15,7 +15,7 @@ from carlq.classical.regularizer import Regularizer
 from carlq.classical.screening import Look
 from carlq.errors import CarlqError
 from carlq.options import Settings
-from carlq.plan.plans import Forecast, Plan
+from carlq.plan.plans import Plan, Planner
 from carlq.problem.building import in_basis
 from carlq.problem.problem import Problem
 from carlq.problem.systems.basis import local_matrix
@@ -42,8 +42,7 @@ class CoordinateSearch:
     """Compiles a problem about the point, and in the basis, that are forecast to be cheapest.
 
     Args:
-        forecast: That of the method, for a problem and a regularizer.
-        any_basis: Whether the basis may change, if the settings leave it open.
+        planner: Makes that of the method, for a problem.
     """
 
     def __init__(
@@ -51,13 +50,12 @@ class CoordinateSearch:
         problem: Problem,
         settings: Settings,
         margin: float,
-        forecast: Callable[[Problem, Regularizer], Forecast],
-        any_basis: bool,
+        planner: Callable[[Problem], Planner],
     ) -> None:
-        self._own, self._settings, self._forecast = in_basis(problem, "fields"), settings, forecast
+        self._own, self._settings, self._planner = in_basis(problem, "fields"), settings, planner
         self._points = PointSearch(self._own, settings, _TRUNCATION_SHARE, margin > 0)
         self._given = problem.expansion.basis if problem.expansion else "fields"
-        self._any_basis = any_basis and settings.basis is None and self._given == "fields"
+        self._any_basis = settings.basis is None and self._given == "fields"
         self._any_basis &= is_open(problem, settings)
         self._chosen: dict[Problem, Problem] = (
             {self._own: problem} if problem.basis is not None else {}
@@ -110,7 +108,7 @@ class CoordinateSearch:
         for problem in problems:
             with contextlib.suppress(CarlqError):
                 progress.check_time()
-                cost = self._forecast(problem, regularizer).log_cost(self._settings.error)
+                cost = self._planner(problem).forecast(regularizer).log_cost(self._settings.error)
                 costs[problem] = cost + _OTHER_BASIS * (problem is not problems[0])
         best = min(problems, key=costs.__getitem__)
         return costs[best], best

@@ -41,6 +41,7 @@ class CostSearch:
         orders: Holds the study, and keeps the errors found, for the advice if none fits.
         margin: The error must hold from c/(1 + margin) to c(1 + margin), if c is to be chosen.
         ceiling: The logarithm of a cost that another search has reached. Dearer orders are skipped.
+        wary: Whether to forecast each order before measuring it, since a limit is near.
     """
 
     def __init__(
@@ -49,9 +50,10 @@ class CostSearch:
         forecast: Callable[[Regularizer], Forecast],
         margin: float,
         ceiling: float = math.inf,
+        wary: bool = False,
     ) -> None:
         self._climb, self._study = orders, (study := orders.study)
-        self._forecast, self._ceiling = forecast, ceiling
+        self._forecast, self._ceiling, self._wary = forecast, ceiling, wary
         self._most_accurate = cache(self._find_most_accurate)
         self._error = study.settings.error
         self._free_scale = study.kind != "none" and study.settings.scale is None
@@ -88,7 +90,7 @@ class CostSearch:
     def _may_be_cheaper(self, order: int) -> bool:
         """Whether this order could pass below the ceiling, at a usual c and with no truncation."""
         study = self._study
-        if self._ceiling == math.inf or (self._thorough and not self._margin):
+        if (self._ceiling == math.inf and not self._wary) or (self._thorough and not self._margin):
             return True  # a narrow minimum may be cheap at any order
         # The map's g grows like e^{π|k|/ρ} across the real axis, and N with it.
         exponent = math.pi * stiffness(study.problem.system) / 2

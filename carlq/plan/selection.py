@@ -25,6 +25,7 @@ _MOST_LEFT = 0.97
 """The share of the error that truncation may turn out to take, once it is measured in full."""
 
 _Selection = Callable[[list[Regularizer]], list[Regularizer]]
+_Measure = Callable[[Regularizer, float], Measurement]
 
 
 class Truncation:
@@ -32,6 +33,8 @@ class Truncation:
 
     Args:
         kinds: The regularizers that the method takes.
+        earlier: Another method's, for the same problem and settings. What either of them finds is
+            not found again by the other.
 
     Attributes:
         study: That of the whole grid.
@@ -41,13 +44,22 @@ class Truncation:
     """
 
     def __init__(
-        self, problem: Problem, settings: Settings, margin: float, kinds: Sequence[str]
+        self,
+        problem: Problem,
+        settings: Settings,
+        margin: float,
+        kinds: Sequence[str],
+        earlier: Truncation | None = None,
     ) -> None:
-        self.study, self._kinds = TruncationStudy(problem, settings, kinds), kinds
         self.margin = 0.0 if settings.order or settings.scale else margin
         self.warnings: list[str] = []
-        self._survey = Survey(self.study)
-        self._measure = cache(self._survey.measure)
+        self._survey: Survey = (
+            earlier._survey if earlier else Survey(TruncationStudy(problem, settings, kinds))
+        )
+        self._measure: _Measure = earlier._measure if earlier else cache(self._survey.measure)
+        self._exhausted: dict[str, OrderSearch] = earlier._exhausted if earlier else {}
+        whole = self._survey.study
+        self.study, self._kinds = whole.of_kind(whole.kind_among(kinds)), kinds
 
     def measurement(self, regularizer: Regularizer) -> Measurement:
         return self._measure(regularizer, self.margin)
@@ -65,12 +77,13 @@ class Truncation:
         """
         settings, forecast = self.study.settings, cache(forecast)
         if settings.order:
-            return [with_given_order(self._survey)]
+            return [with_given_order(self.study, self._survey)]
         kinds = [kind for kind in kinds_to_search(self.study) if kind in self._kinds]
         with progress.time_limit(settings.time_limit):
-            searches = [OrderSearch(self._survey.for_search(kind)) for kind in kinds]
+            searches = [*map(self._order_search, kinds)]
             found = self._search(searches, forecast)
             seconds = progress.seconds_left()
+        self._exhausted |= {s.study.kind: s for s in searches if _is_exhausted(s)}
         kept = self._confirmed(found, wanted)
         if found and not kept:  # a stand-in misled the search, so it is run on the whole grid
             with progress.time_limit(seconds):
@@ -95,6 +108,9 @@ class Truncation:
                 " one may find a cheaper circuit."
             )
         return kept
+
+    def _order_search(self, kind: str) -> OrderSearch:
+        return self._exhausted.get(kind) or OrderSearch(self._survey.for_search(kind))
 
     def _confirmed(self, found: list[Regularizer], wanted: _Selection) -> list[Regularizer]:
         """Those wanted whose error still fits when it is measured in full, or is unknown."""
@@ -131,6 +147,13 @@ class Truncation:
         return refusal(searches, tolerance)
 
 
+def _is_exhausted(search: OrderSearch) -> bool:
+    """Whether it spent all its time without meeting the error, as it would for any method."""
+    tolerance = TRUNCATION_SHARE * search.study.settings.error
+    missed = bool(search.errors) and min(search.errors.values()) > tolerance
+    return missed and isinstance(search.limit, progress.OutOfTimeError)
+
+
 def _cheapest(
     searches: list[OrderSearch], forecast: Callable[[Regularizer], Forecast], margin: float
 ) -> list[Regularizer]:
@@ -141,7 +164,8 @@ def _cheapest(
         ceiling = min((point.log_cost for point in found), default=math.inf) + bonus
         if isinstance(search.limit, progress.OutOfTimeError):
             continue
+        wary = any(other.limit for other in searches)
         with search.turn(searches):
-            points = CostSearch(search, forecast, margin, ceiling).shortlist()
+            points = CostSearch(search, forecast, margin, ceiling, wary).shortlist()
         found += (point._replace(log_cost=point.log_cost - bonus) for point in points)
     return [point.regularizer for point in sorted(found, key=lambda point: point.log_cost)]

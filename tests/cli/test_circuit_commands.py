@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from carlq.circuit import state_method
+from carlq.circuit import state_simulation
 
 CASES = sorted(path.name for path in (Path(__file__).parents[1] / "cases").glob("*.toml"))
 
@@ -74,8 +74,8 @@ def test_verify(cli, method):
 
 
 def test_a_failed_verification_exits_1(cli, monkeypatch):
-    real = state_method.final_state
-    monkeypatch.setattr(state_method, "final_state", lambda bloq: -real(bloq))
+    real = state_simulation.final_state
+    monkeypatch.setattr(state_simulation, "final_state", lambda bloq: -real(bloq))
     result = cli("verify", "logistic", "--order", 3, "--scale", 4)
     assert result.status == 1 and "FAILED" in result.out
 

@@ -39,8 +39,8 @@ from carlq.plan.stencils import Stencil
 from carlq.problem.problem import Problem
 from carlq.problem.systems.data import FieldData
 from carlq.problem.systems.forcing import hidden_groups, with_profiles_in_data
+from carlq.registry import check_order
 
-MAX_ORDER = 128
 _MAX_SEPARATE_FIELDS = 8
 _SEARCH_SHARE = 0.025
 """The most of the error that is sure to be left when a search has taken its part."""
@@ -118,8 +118,7 @@ class LchsPlanner:
     def _log_weights(self, regularizer: Regularizer) -> Array:
         """ln w_k, up to the last level that has any weight; none if the state is 0."""
         order, time = regularizer.order if self._settings.time else 1, self._settings.time
-        if order > MAX_ORDER:
-            raise LimitError(f"--method lchs takes orders up to {MAX_ORDER}. Lower --order.")
+        check_order("lchs", order)
         if not self._system.data.any():
             return np.zeros(0)
         if regularizer.kind != "levels":

@@ -42,7 +42,7 @@ _GOAL = 2
 
 
 class LocalMethod(Method):
-    regularizers = ("levels", "none")
+    regularizers = LocalPlanner.regularizers
 
     def __init__(self, problem: Problem, settings: Settings, oracles: Oracles) -> None:
         super().__init__(problem, settings, oracles)
@@ -52,7 +52,7 @@ class LocalMethod(Method):
                 " use your own bloqs for them. Use --method tuned."
             )
         self._output = problem.observable(settings.output)
-        self.planner = LocalPlanner(problem, settings, self._output)
+        self.planner = LocalPlanner(problem, settings)
         self._walk = cache(lambda plan: BranchingWalk(Assembler(plan, settings.time).tree()))
 
     def narrower(self, plan: LocalPlan) -> Sequence[LocalPlan]:

@@ -74,12 +74,20 @@ class LocalPlanner:
     """Plans the circuits of one output.
 
     Args:
+        output: By default, that of the settings.
         whole: Whether the window is to be the whole grid, so that walks may start anywhere.
     """
 
+    regularizers = ("levels", "none")
+
     def __init__(
-        self, problem: Problem, settings: Settings, output: Observable, whole: bool = False
+        self,
+        problem: Problem,
+        settings: Settings,
+        output: Observable | None = None,
+        whole: bool = False,
     ) -> None:
+        output = problem.observable(settings.output) if output is None else output
         self._units, self._time, self._error = problem.scales, settings.time, settings.error
         self._layouts = list(layouts(problem, output, settings, whole))
         self._first_designs: dict[int, _Design] = {}
