@@ -2,6 +2,7 @@
 
 from bloqs.algorithms.amplitude_amplification import AmplitudeAmplification
 from bloqs.algorithms.amplitude_estimation import SignedAmplitudeEstimation
+from bloqs.algorithms.direct_estimation import DirectAmplitudeEstimation
 from bloqs.algorithms.hamiltonian_simulation import HamiltonianSimulation
 from bloqs.algorithms.lchs import LCHS
 from bloqs.algorithms.lcu import PolynomialLCU, SelectPowers, SignedPrepare
@@ -31,6 +32,7 @@ __all__ = [
     "BandedBlockEncoding",
     "CarlemanBlockEncoding",
     "DiffusionOperator",
+    "DirectAmplitudeEstimation",
     "GateCounts",
     "HamiltonianSimulation",
     "HermitianPart",

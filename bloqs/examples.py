@@ -15,6 +15,7 @@ from bloqs.algorithms.amplitude_estimation import (
     HadamardTest,
     SignedAmplitudeEstimation,
 )
+from bloqs.algorithms.direct_estimation import Biased, DirectAmplitudeEstimation, WalkStep
 from bloqs.algorithms.hamiltonian_simulation import HamiltonianSimulation
 from bloqs.algorithms.lchs import LCHS
 from bloqs.algorithms.lcu import PolynomialLCU, SelectPowers, SignedPrepare
@@ -146,6 +147,22 @@ def regularized_carleman() -> RegularizedCarleman:
 @bloq_example
 def amplitude_estimation() -> SignedAmplitudeEstimation:
     return SignedAmplitudeEstimation(_TURN, outcome=1, points=6, padding=1)
+
+
+@bloq_example
+def direct_estimation() -> DirectAmplitudeEstimation:
+    sign = SignedAmplitudeEstimation(_TURN, outcome=1, points=4, padding=0)
+    return DirectAmplitudeEstimation(sign, threshold=0.5, points=6, padding=0)
+
+
+@bloq_example
+def walk_step() -> WalkStep:
+    return WalkStep(_TURN, outcome=1)
+
+
+@bloq_example
+def biased() -> Biased:
+    return Biased(_TURN, outcome=1, turns=Fraction(1, 11))
 
 
 @bloq_example

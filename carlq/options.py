@@ -237,6 +237,13 @@ class CircuitOptions:
         "HOW",
         "How rotations are made: {}. A gradient looks angles up and adds them to a register.",
     )
+    synthesis: str = _word(
+        "ross-selinger",
+        ("ross-selinger", "mixed-fallback"),
+        "MODEL",
+        "What a rotation costs in T gates: {}. The second is an average over random circuits that"
+        " measure, and takes far fewer.",
+    )
     minimize: str = _word(
         "t",
         ("t", "qubits", "volume"),

@@ -58,14 +58,19 @@ def image(bloq):
     return matrix.real.argmax(axis=0).tolist()
 
 
-def exact_readings(amplitude, points, padding, confidence=0.95):
-    """The outcome distribution, from the window's Fourier transform at the two eigenphases."""
+def phase_readings(phase, points, padding, taper):
+    """The chance of each reading, from the window's Fourier transform at the phases ±`phase`."""
     j, readings = np.arange(points), 2 ** ((points - 1).bit_length() + padding)
-    window = np.cos(np.pi * float(best_window(confidence).taper) * ((j + 0.5) / points - 0.5))
+    window = np.cos(np.pi * float(taper) * ((j + 0.5) / points - 0.5))
     window /= np.linalg.norm(window)
-    waves = (window * np.exp(sign * 1j * j * math.acos(amplitude)) for sign in (1, -1))
-    probabilities = sum(abs(np.fft.fft(wave, readings)) ** 2 for wave in waves) / (2 * readings)
-    return np.cos(math.tau * np.arange(readings) / readings), probabilities
+    waves = (window * np.exp(sign * 1j * j * phase) for sign in (1, -1))
+    return sum(abs(np.fft.fft(wave, readings)) ** 2 for wave in waves) / (2 * readings)
+
+
+def exact_readings(amplitude, points, padding, confidence=0.95):
+    """The values that a Hadamard test under phase estimation gives, and their chances."""
+    chances = phase_readings(math.acos(amplitude), points, padding, best_window(confidence).taper)
+    return np.cos(math.tau * np.arange(len(chances)) / len(chances)), chances
 
 
 def random_matrices(seed, size, degree, density=0.5):

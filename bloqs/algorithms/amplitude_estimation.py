@@ -9,7 +9,10 @@ References:
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from fractions import Fraction
+from typing import Any
 
 import attrs
 from qualtran import Bloq, QAny, QBit, QUInt
@@ -22,6 +25,47 @@ from bloqs.core.symbols import Look
 from bloqs.core.wiring import Outline, Qubit, Qubits, Wiring, joined
 from bloqs.primitives.arithmetic import AddConstant, ReflectAboutZero
 from bloqs.primitives.phase_register import SIGNIFICANT_BITS, CosineWindow, FourierTransform
+
+
+def check_points(instance: Any, attribute: Any, points: SymbolicInt) -> None:
+    if not is_symbolic(points) and points % 2:
+        raise ValueError(f"points must be even, not {points}")
+
+
+def apply_powers(
+    w: Wiring,
+    power: Qubits,
+    points: int,
+    step: Bloq,
+    target: Qubits,
+    mirrored: Callable[[Qubit], AbstractContextManager[None]],
+) -> None:
+    """|j>|ψ> -> |j> step^(j + 1 - P/2)|ψ> for j < P, in P/2 steps.
+
+    Args:
+        mirrored: A block in which the step acts as its inverse where the given qubit is 0.
+    """
+    top, *middle, last = power
+    # Move the upper points down, so that the top qubit stands for P - 2^(m-1), not 2^(m-1).
+    missing = 2 ** len(power) - points
+    weights = [2**place for place in reversed(range(1, len(power)))]
+    weights[0] -= missing
+    with w.when([(top, 1)]):
+        w.add(AddConstant(len(power) - 1, missing), x=power[1:])
+    with w.when([(last, 1)]):
+        w.add(step, target)
+    for qubit, weight in zip([top, *middle], weights, strict=True):
+        with mirrored(qubit):
+            w.add(step, target, times=weight // 2)
+    with w.when([(top, 1)]):
+        w.add(AddConstant(len(power) - 1, -missing), x=power[1:])
+
+
+def outline_powers(o: Outline, points: SymbolicInt, step: Bloq) -> None:
+    """Bound `apply_powers`, apart from its mirrors."""
+    o.ands(2 * SIGNIFICANT_BITS**2 + 3 * o.controls, held=SIGNIFICANT_BITS)
+    o.add(step, controlled=True, held=o.controls)
+    o.add(step, points / 2 - 1)
 
 
 @attrs.frozen(cache_hash=True)
@@ -89,15 +133,11 @@ class SignedAmplitudeEstimation(WiredBloq):
 
     bloq: Bloq
     outcome: int
-    points: SymbolicInt = attrs.field(validator=at_least(4))
+    points: SymbolicInt = attrs.field(validator=[at_least(4), check_points])
     padding: int = attrs.field(default=6, validator=at_least(0))
     reach: int = attrs.field(default=32, validator=at_least(1))
     taper: Fraction = attrs.field(default=Fraction(25, 32), converter=Fraction)
     look = Look("amplitude estimation", "AE", is_frame=True)
-
-    def __attrs_post_init__(self) -> None:
-        if not is_symbolic(self.points) and self.points % 2:
-            raise ValueError(f"points must be even, not {self.points}")
 
     @property
     def repetitions(self) -> SymbolicInt:
@@ -117,23 +157,15 @@ class SignedAmplitudeEstimation(WiredBloq):
         return {"phase": QUInt(bits_for(self.points) + self.padding), **self._step.dtypes}
 
     def wire(self, w: Wiring, phase: Qubits, test: Qubit, state: Qubits) -> None:
+        @contextmanager
+        def mirrored(qubit: Qubit) -> Iterator[None]:
+            with w.conjugated(X, qubit), w.conjugated(CZ_GATE, qubit, test):
+                yield
+
         power = phase[self.padding :]
-        top, *middle, last = power
         w.add(CosineWindow(self.points, self.taper), phase=power, flags=[test, state[0]])
         w.add(self._step.test, test=test, state=state)
-        # Move the upper points down, so that the top qubit stands for P - 2^(m-1), not 2^(m-1).
-        missing = 2 ** len(power) - self.points
-        weights = [2**place for place in reversed(range(1, len(power)))]
-        weights[0] -= missing
-        with w.when([(top, 1)]):
-            w.add(AddConstant(len(power) - 1, missing), x=power[1:])
-        with w.when([(last, 1)]):
-            w.add(self._step, test=test, state=state)
-        for qubit, weight in zip([top, *middle], weights, strict=True):
-            with w.conjugated(X, qubit), w.conjugated(CZ_GATE, qubit, test):
-                w.add(self._step, test=test, state=state, times=weight // 2)
-        with w.when([(top, 1)]):
-            w.add(AddConstant(len(power) - 1, -missing), x=power[1:])
+        apply_powers(w, power, self.points, self._step, joined(test, state), mirrored)
         w.add(FourierTransform(len(phase), self.reach), x=phase)
 
     def outline(self, o: Outline) -> None:
@@ -142,7 +174,5 @@ class SignedAmplitudeEstimation(WiredBloq):
             return
         o.add(CosineWindow(self.points, self.taper))
         o.add(self._step.test)
-        o.ands(2 * SIGNIFICANT_BITS**2 + 3 * o.controls, held=SIGNIFICANT_BITS)
-        o.add(self._step, controlled=True, held=o.controls)
-        o.add(self._step, self.points / 2 - 1)
+        outline_powers(o, self.points, self._step)
         o.add(FourierTransform(self.registers["phase"], self.reach))

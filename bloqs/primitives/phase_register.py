@@ -92,6 +92,7 @@ class CosineWindow(WiredBloq):
     taper: Fraction = attrs.field(default=Fraction(1), validator=[ge(Fraction(0)), le(Fraction(1))])
     look = Look("window", "Window")
     part = "phase estimation"
+    rotates = False  # which keeps its precision apart from that of a phase gradient
 
     @property
     def dtypes(self) -> DTypes:

@@ -72,7 +72,7 @@ class Circuit:
 
     @cached_property
     def controlled_run(self) -> Bloq:
-        """W as amplitude estimation runs it: under a control, on any gradient already prepared."""
+        """W as a Hadamard test runs it: under a control, on any gradient already prepared."""
         return variant_of(self.core, controlled=True, gradient=self.gradient_bitsize)
 
     @cached_property
@@ -152,6 +152,7 @@ class Circuit:
             "confidence": self.options.confidence,
             "minimize": self.options.minimize,
             "rotations": "gradient" if self.gradient_bitsize else "synthesized",
+            "synthesis": self.options.synthesis,
             "order": regularizer.order,
             "scale": regularizer.scale if mapped else None,
             "cutoff": getattr(cutoff, "text", cutoff) if mapped else None,

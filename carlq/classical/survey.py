@@ -38,12 +38,14 @@ class Measurement(NamedTuple):
         worst: The largest for any c within the margin. If `error` is unknown, a guess or NaN.
         source: How it is known.
         doubt: Why it is unknown.
+        final: Between what the series ends at T, less the offset. NaN if that is unknown.
     """
 
     error: float
     worst: float
     source: str
     doubt: str = ""
+    final: tuple[float, float] = (math.nan, math.nan)
 
 
 class _Rung(NamedTuple):
@@ -64,7 +66,8 @@ def _measured(study: TruncationStudy, regularizer: Regularizer, margin: float) -
     integrated = engines.engine_name(study.problem.system, regularizer) == "contour"
     others = nearby(regularizer, margin, 2 if regularizer.is_mapped and integrated else 4)
     error = max(study.error(regularizer), study.floor)
-    return Measurement(error, max(error, *map(study.error, others)), "measured")
+    worst = max(error, *map(study.error, others))
+    return Measurement(error, worst, "measured", final=study.final_range(regularizer))
 
 
 class Survey:
@@ -134,7 +137,9 @@ class Survey:
                 and abs(values[0] - values[1]) <= _AGREEMENT * large.study.size + allowed
             ):
                 grids = f"{small.description}, and confirmed on {large.description}"
-                return Measurement(error, worst, f"{_SMALLER}, {grids}")
+                (low, high), gap = second.final, abs(first.final[0] - second.final[0])
+                final = low - gap, high + gap
+                return Measurement(error, worst, f"{_SMALLER}, {grids}", final=final)
             doubt = (
                 f"the whole grid is too large to solve, and smaller ones disagree. It is"
                 f" {first.error:.2g} on {small.description}, where the solution ends at"

@@ -83,6 +83,7 @@ class TruncationStudy:
         )
         self._engines: dict[tuple[str, bool, int, int], engines.Engine] = {}
         self._errors: dict[tuple[Regularizer, int], float] = {}
+        self._ends: dict[Regularizer, tuple[float, float]] = {}
         self._reaches: dict[tuple[Regularizer, float], float] = {}
 
     def kind_among(self, kinds: Sequence[str]) -> str:
@@ -137,6 +138,11 @@ class TruncationStudy:
             check_time()
             self._errors[regularizer, stride] = self._find_error(regularizer, stride)
         return self._errors[regularizer, stride]
+
+    def final_range(self, regularizer: Regularizer) -> tuple[float, float]:
+        """Between what the series ends, less the offset and in the user's units. NaN if unknown."""
+        known = math.isfinite(self.error(regularizer))
+        return self._ends[regularizer] if known else (math.nan, math.nan)
 
     @property
     def floor(self) -> float:
@@ -224,6 +230,8 @@ class TruncationStudy:
         allowed = tolerated(estimate)
         if math.isinf(allowed):
             return math.inf
+        end, spread = (self._unit * float(part[-1, 0]) for part in estimate)
+        self._ends[regularizer] = end - spread, end + spread
         doubt = np.where(estimate.uncertainty > allowed, estimate.uncertainty, 0)
         return self._unit * float((np.abs(estimate.values - reference) + doubt).max())
 

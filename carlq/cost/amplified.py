@@ -13,7 +13,7 @@ from bloqs.core.base import variant_of
 from bloqs.core.counting import GateCounts, count_gates, count_parts
 from carlq.circuit.chosen import ChosenCircuit
 from carlq.circuit.compiled import Circuit
-from carlq.cost.logical import LogicalCost
+from carlq.cost.logical import LogicalCost, gradient_bitsize
 from carlq.errors import AccuracyError
 from carlq.plan.numbers import log_of
 
@@ -61,13 +61,15 @@ class AmplifiedCost(LogicalCost):
         return left * (1 - 1e-9)
 
     @cached_property
-    def log_rotation_error(self) -> float:
-        """ln δ. The errors of all rotations add, and keeping the good part at most doubles them."""
-        return math.log(self._synthesis) - log_of(2 * max(count_gates(self.bloq).rotations, 1))
+    def log_precisions(self) -> tuple[float, float]:
+        """The errors of all rotations add, and keeping the good part at most doubles them."""
+        return (
+            math.log(self._synthesis) - log_of(2 * max(count_gates(self.bloq).rotations, 1)),
+        ) * 2
 
     @property
     def gradient_bitsize_needed(self) -> int:
-        return super().gradient_bitsize_needed + math.ceil(-math.log2(_GRADIENT_SHARE))
+        return gradient_bitsize(self.log_precisions[0] + math.log(_GRADIENT_SHARE))
 
     @property
     def success_probability(self) -> float:

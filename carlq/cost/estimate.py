@@ -15,15 +15,17 @@ from carlq.circuit.compiled import Circuit
 from carlq.cost.amplified import AmplifiedCost, logical_cost
 from carlq.cost.classical import ClassicalAlternative, classical_alternative
 from carlq.cost.forecasts import Cheaper, cheaper_method
-from carlq.cost.logical import Counts, LogicalCost, t_count
+from carlq.cost.logical import Counts, LogicalCost
 from carlq.cost.physical import PhysicalCost, physical_cost
 from carlq.cost.symbolic import formulas
+from carlq.cost.synthesis import MIXED, t_count
 from carlq.options import Hardware
 from carlq.plan.diagnosis import liu_ratio
 from carlq.plan.numbers import log_of
 
 _ACCURACY = "the accuracy: --error is absolute, in the units of the output"
 _DECAY = "the small norm of the solution at T"
+_ADDITIVE = ("toffoli", "rotations", "t")
 _ASTRONOMICAL = 1e15
 """A total T count past which the estimate says what drives it."""
 
@@ -112,15 +114,37 @@ class Estimate:
     def breakdown(self) -> dict[str, dict[str, int]]:
         """The total by part, the dearest first. `synthesis_t` is the share of `t` that rotations
         take."""
-        return {name: self._part(gates) for name, gates in self.logical.breakdown().items()}
+        return {name: self._part(name, gates) for name, gates in self.logical.breakdown().items()}
 
     @property
     def preparation(self) -> dict[str, int]:
         """The share of one run that prepares the initial state, as a part of `breakdown`."""
-        return self._part(count_parts(self.circuit.bloq).get("preparation", GateCounts()))
+        gates = count_parts(self.circuit.bloq).get("preparation", GateCounts())
+        return self._part("preparation", gates)
 
-    def _part(self, gates: GateCounts) -> dict[str, int]:
-        each = self.logical.t_per_rotation
+    @property
+    def overhead(self) -> dict[str, int]:
+        """What `total` has beyond `repetitions` bare runs: the reflections, the phase registers,
+        any controls on the runs, and any phase gradient, which all runs share."""
+        run, runs = self.logical.bare_run, self.repetitions
+        more = {name: getattr(self.total, name) - runs * getattr(run, name) for name in _ADDITIVE}
+        return more | {"qubits": self.total.qubits - run.qubits}
+
+    @property
+    def estimation(self) -> dict[str, Any] | None:
+        """For the task `value`: its `kind`, `direct` or `hadamard`, the `sign_runs` among the
+        repetitions, and `t_if_sign_in_doubt`, the T gates in all if that test does not decide."""
+        if self.amplification:
+            return None
+        sign_runs = self.logical.sign_runs
+        return {
+            "kind": "direct" if sign_runs else "hadamard",
+            "sign_runs": sign_runs,
+            "t_if_sign_in_doubt": self.logical.t_after_doubt() if sign_runs else None,
+        }
+
+    def _part(self, name: str, gates: GateCounts) -> dict[str, int]:
+        each = self.logical.prices.of_part(name)
         return {
             "toffoli": gates.toffoli,
             "rotations": gates.rotations,
@@ -175,9 +199,14 @@ class Estimate:
             "error_kinds": self.error_kinds,
             "truncation_within_margin": self.circuit.truncation_error.worst,
             "t_per_rotation": self.logical.t_per_rotation,
-            "t_per_rotation_kind": "typical",
+            "t_per_one_off_rotation": self.logical.prices.one_off,
+            "t_per_rotation_kind": "average"
+            if self.circuit.options.synthesis == MIXED
+            else "typical",
             "circuit": self.run._asdict(),
             "total": {"repetitions": self.repetitions, **self.total._asdict()},
+            "overhead": self.overhead,
+            "estimation": self.estimation,
             "preparation": self.preparation,
             "breakdown": self.breakdown(),
             "physical": self.physical.to_dict(),

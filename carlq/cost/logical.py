@@ -10,17 +10,15 @@ from typing import NamedTuple
 import attrs
 from qualtran import Bloq
 
-from bloqs.algorithms.amplitude_estimation import SignedAmplitudeEstimation
-from bloqs.core.base import qubit_count
+from bloqs.algorithms.direct_estimation import DirectAmplitudeEstimation
+from bloqs.core.base import qubit_count, variant_of
 from bloqs.core.counting import GateCounts, count_gates, count_parts, toffoli_depth
 from carlq.circuit.compiled import Circuit
+from carlq.cost.estimation import EstimationPlanner, Scheme
+from carlq.cost.synthesis import Prices, borrowed_qubits, t_count
 from carlq.errors import AccuracyError, LimitError
-from carlq.plan import budget
 
-T_PER_TOFFOLI = 4
 MAX_DEPTH_GATES = 5_000_000
-_MAX_OWN_ADDITIONS = 64
-"""A bound on the phase-gradient additions that preparing the window takes."""
 
 
 class Counts(NamedTuple):
@@ -43,8 +41,9 @@ class Counts(NamedTuple):
     measurements: int
 
 
-def t_count(gates: GateCounts, t_per_rotation: int) -> int:
-    return T_PER_TOFFOLI * gates.toffoli + gates.bare_t + t_per_rotation * gates.rotations
+def gradient_bitsize(log_precision: float) -> int:
+    """The width at which an addition to a phase gradient is within e^log_precision."""
+    return math.ceil((math.log(math.pi) - log_precision) / math.log(2))
 
 
 @attrs.frozen(eq=False)
@@ -57,13 +56,8 @@ class LogicalCost:
     def truncation(self) -> float:
         return self.circuit.truncation_error.error
 
-    @property
-    def _sensitive_rotations(self) -> int:
-        """The rotations whose error reaches the amplitude."""
-        return count_gates(self.circuit.controlled_run).rotations + self.circuit.gradient_bitsize
-
     @cached_property
-    def _split(self) -> budget.Split:
+    def planner(self) -> EstimationPlanner:
         circuit, settings = self.circuit, self.circuit.settings
         left = settings.error - circuit.plan.polynomial_error - circuit.encoding_error
         if settings.order is None:
@@ -73,71 +67,76 @@ class LogicalCost:
                 f"the epsilon of the given encodings adds up to {circuit.encoding_error:.3g} to the"
                 " output, which leaves nothing of --error. Make them more precise."
             )
-        return budget.split_error(
-            left,
-            circuit.exact_normalization(),
-            circuit.options.confidence,
-            self._sensitive_rotations,
-            t_count(count_gates(self.circuit.controlled_run), 0),
-        )
+        return EstimationPlanner(circuit, left, circuit.options.synthesis)
 
     @cached_property
-    def estimation(self) -> SignedAmplitudeEstimation:
-        points, confidence = self._split.points, self.circuit.options.confidence
-        return SignedAmplitudeEstimation(
-            self.circuit.core,
-            self.circuit.outcome(),
-            points,
-            budget.PADDING,
-            budget.fourier_reach(points, confidence),
-            budget.best_window(confidence).taper,
-        )
+    def scheme(self) -> Scheme:
+        return self.planner.cheapest()
 
     @property
     def whole(self) -> Bloq:
         """The whole computation, before any phase gradient is given to it. It has `repetitions`."""
-        return self.estimation
+        return self.scheme.bloq
 
     @property
     def repeated(self) -> Bloq:
-        """The form in which it runs the circuit."""
-        return self.circuit.controlled_run
+        """The form in which it runs the circuit, outside any sign test."""
+        return self.scheme.run
+
+    @property
+    def sign_runs(self) -> int:
+        """Those of the `repetitions` that only find the sign."""
+        whole = self.whole
+        return whole.sign.repetitions if isinstance(whole, DirectAmplitudeEstimation) else 0
+
+    def t_after_doubt(self) -> int:
+        """The T gates in all if the sign test leaves the sign in doubt, and a Hadamard test of the
+        full precision has to follow it."""
+        sign = self.prices.t_count(self.circuit.with_gradient(self.whole.sign))
+        return sign + self.planner.t_count(self.planner.after_doubt())
 
     @property
     def bloq(self) -> Bloq:
         """The whole computation."""
         return self.circuit.with_gradient(self.whole)
 
-    @cached_property
-    def log_rotation_error(self) -> float:
-        """ln δ: within the synthesis budget, and small enough for the estimation's own gates."""
-        normalization = self.circuit.exact_normalization()
-        in_runs = self.estimation.repetitions * count_gates(self.circuit.controlled_run).rotations
-        own = count_gates(self.bloq).rotations - in_runs + _MAX_OWN_ADDITIONS
-        return min(
-            budget.log_gate_precision(
-                self._split.synthesis, normalization, self._sensitive_rotations
-            ),
-            math.log(budget.operator_error_allowed(self.circuit.options.confidence) / own),
-        )
+    @property
+    def log_precisions(self) -> tuple[float, float]:
+        """ln δ for the rotations of a run, and for those that are not repeated."""
+        return self.scheme.log_precisions
 
     @property
     def gradient_bitsize_needed(self) -> int:
-        """The width at which an addition is as precise as one of this circuit's rotations."""
-        return math.ceil((math.log(math.pi) - self.log_rotation_error) / math.log(2))
+        """The width at which an addition is as precise as a rotation of a Hadamard test would be.
+
+        Its rounding is the same in every run, so that holds whatever the model of synthesis.
+        """
+        planner = attrs.evolve(self.planner, synthesis="ross-selinger")
+        return gradient_bitsize(planner.after_doubt().log_precisions[0])
+
+    @cached_property
+    def prices(self) -> Prices:
+        return Prices.of(self.circuit.options.synthesis, self.log_precisions)
 
     @property
     def t_per_rotation(self) -> int:
-        return budget.synthesis_t_count(self.log_rotation_error)
+        """That of a run."""
+        return self.prices.run
 
     def counts(self, bloq: Bloq) -> Counts:
-        gates = count_gates(bloq)
-        t, qubits = t_count(gates, self.t_per_rotation), qubit_count(bloq)
+        gates, t = count_gates(bloq), self.prices.t_count(bloq)
+        borrowed = borrowed_qubits(self.circuit.options.synthesis) if gates.rotations else 0
+        qubits = qubit_count(bloq) + borrowed
         return Counts(gates.toffoli, gates.rotations, t, qubits, gates.bare_t, gates.measurements)
 
     @cached_property
     def run(self) -> Counts:
         return self.counts(self.circuit.bloq)
+
+    @property
+    def bare_run(self) -> Counts:
+        """One run on a phase gradient that is already there. With no gradient, it is `run`."""
+        return self.counts(variant_of(self.circuit.core, gradient=self.circuit.gradient_bitsize))
 
     @cached_property
     def total(self) -> Counts:
@@ -145,23 +144,23 @@ class LogicalCost:
 
     @property
     def errors(self) -> dict[str, float]:
-        preparing = (
-            count_parts(self.circuit.controlled_run).get("preparation", GateCounts()).rotations
-        )
-        preparation = self._split.synthesis * preparing / max(self._sensitive_rotations, 1)
+        synthesis = self.scheme.split.synthesis
+        preparing = count_parts(self.repeated).get("preparation", GateCounts()).rotations
+        preparation = synthesis * preparing / max(count_gates(self.repeated).rotations, 1)
         parts = {
             "truncation": self.truncation,
             "polynomial": self.circuit.plan.polynomial_error,
-            "block_encoding": self._split.synthesis - preparation + self.circuit.encoding_error,
+            "block_encoding": synthesis - preparation + self.circuit.encoding_error,
             "preparation": preparation,
-            "measurement": self._split.measurement,
+            "measurement": self.scheme.split.measurement,
         }
         return parts | {"total": sum(parts.values())}
 
     def breakdown(self) -> Mapping[str, GateCounts]:
         """The total by part, the dearest first."""
         parts = {name: n for name, n in count_parts(self.bloq).items() if t_count(n, 1)}
-        return dict(sorted(parts.items(), key=lambda part: -t_count(part[1], self.t_per_rotation)))
+        shares = {name: t_count(n, self.prices.of_part(name)) for name, n in parts.items()}
+        return {name: parts[name] for name in sorted(parts, key=lambda name: -shares[name])}
 
     def toffoli_depths(self) -> tuple[int, int]:
         """That of one run, and a bound on the total, in which no two runs overlap."""
@@ -171,5 +170,5 @@ class LogicalCost:
                 f"{MAX_DEPTH_GATES:,}. Leave out --depth: the Toffoli count bounds it."
             )
         saved = count_gates(self.repeated).toffoli - toffoli_depth(self.repeated)
-        total = self.total.toffoli - self.whole.repetitions * saved
+        total = self.total.toffoli - (self.whole.repetitions - self.sign_runs) * saved
         return toffoli_depth(self.circuit.bloq), total

@@ -21,7 +21,8 @@ from qualtran.surface_code import (
     QECScheme,
 )
 
-from carlq.cost.logical import T_PER_TOFFOLI, LogicalCost
+from carlq.cost.logical import LogicalCost
+from carlq.cost.synthesis import T_PER_TOFFOLI
 from carlq.options import Hardware
 
 MAX_DISTANCE = 999

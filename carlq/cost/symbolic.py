@@ -2,25 +2,59 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
+from fractions import Fraction
 from typing import TypeAlias
 
 import sympy
 from qualtran import Bloq
 
 from bloqs.algorithms.amplitude_estimation import SignedAmplitudeEstimation
+from bloqs.algorithms.direct_estimation import Biased, DirectAmplitudeEstimation
 from bloqs.core.base import qubit_count
 from bloqs.core.counting import count_gates
 from bloqs.core.sizes import largest
-from bloqs.primitives.phase_register import SIGNIFICANT_BITS
+from carlq.cost.estimation import SIGN_PADDING, SPARE_RUNS
 from carlq.cost.logical import LogicalCost
+from carlq.cost.synthesis import borrowed_qubits
 from carlq.plan import budget
 
 NORMALIZATION = sympy.Symbol("N", positive=True)
 MEASUREMENT_ERROR = sympy.Symbol("epsilon", positive=True)
 REPETITIONS = sympy.Symbol("R", positive=True, integer=True)
 
+SIGN_SHARE = sympy.Rational(1, 16)
+_ANY_BIAS = Fraction(1, 7)
+
 _Shapes: TypeAlias = Mapping[Bloq, sympy.Expr]
+
+
+def needs_no_control(cost: LogicalCost) -> bool:
+    """Whether all but `SIGN_SHARE` of the runs are of W as it is. The formulas then assume so."""
+    plain = not isinstance(cost.whole.bloq, Biased)
+    return plain and 0 < cost.sign_runs <= SIGN_SHARE * cost.whole.repetitions
+
+
+def _estimations(run: Bloq, *, controlled: bool) -> list[Bloq]:
+    """Estimations of R runs, one of which is at least as dear as any that the planner may choose.
+
+    A count is linear in the runs of the sign test, so it is largest at one end of their range.
+    """
+    walked, share = (Biased(run, 0, _ANY_BIAS), sympy.S.Half) if controlled else (run, SIGN_SHARE)
+
+    def direct(sign_runs: sympy.Expr, points: sympy.Expr, padding: int) -> Bloq:
+        sign = SignedAmplitudeEstimation(walked, 0, sign_runs, SIGN_PADDING)
+        return DirectAmplitudeEstimation(sign, 0.0, points, padding)
+
+    # With half of the runs or more, one more bit makes the register as wide as all of them need.
+    most = direct(share * REPETITIONS + 4, (1 - share) * REPETITIONS + 4, budget.PADDING + 1)
+    hadamard = SignedAmplitudeEstimation(run, 0, REPETITIONS, budget.PADDING)
+    return [most, direct(4, REPETITIONS, budget.PADDING), *[hadamard] * controlled]
+
+
+def _rounded_up(number: float) -> sympy.Rational:
+    return sympy.Rational(math.floor(100 * number) + 1, 100)
 
 
 def formulas(cost: LogicalCost) -> dict[str, sympy.Expr]:
@@ -33,24 +67,20 @@ def formulas(cost: LogicalCost) -> dict[str, sympy.Expr]:
     shapes = circuit.method.symbolic(circuit.plan)
     shapes = shapes if isinstance(shapes, Mapping) else {shapes: sympy.S.One}
     runs = {circuit.method.observed(circuit.plan, run): factor for run, factor in shapes.items()}
-    # The window has one point fewer than there are repetitions.
-    wholes = {
-        SignedAmplitudeEstimation(
-            run, 0, REPETITIONS, budget.PADDING, cost.estimation.reach
-        ): factor
-        for run, factor in runs.items()
-    }
-    rounded_up = budget.best_window(circuit.options.confidence).constant * (
-        1 + 2.0 ** (1 - SIGNIFICANT_BITS)
+    wholes, widest = (
+        {whole: f for run, f in runs.items() for whole in _estimations(run, controlled=c)}
+        for c in (not needs_no_control(cost), True)
     )
-    constant = sympy.Rational(int(100 * rounded_up) + 1, 100)
+    linear, root = map(_rounded_up, cost.planner.run_bound(cost.scheme))
+    borrowed = borrowed_qubits(circuit.options.synthesis)
+    ratio = NORMALIZATION / MEASUREMENT_ERROR
     return {
         "circuit.toffoli": _most_gates(runs, "toffoli"),
         "circuit.rotations": _most_gates(runs, "rotations"),
-        "circuit.qubits": _most_qubits(runs),
-        "total.repetitions": constant * NORMALIZATION / MEASUREMENT_ERROR + 5,
+        "circuit.qubits": _most_qubits(runs) + borrowed,
+        "total.repetitions": linear * ratio + root * sympy.sqrt(ratio) + SPARE_RUNS,
         "total.toffoli": _most_gates(wholes, "toffoli"),
-        "total.qubits": _most_qubits(wholes),
+        "total.qubits": _most_qubits(widest) + borrowed,
     }
 
 

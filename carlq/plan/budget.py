@@ -18,9 +18,37 @@ PADDING = 7
 
 _SIGNIFICANT_BITS = 6
 _WIDEST, _QUADRATURE = 300.0, 256
+_LEAST_RISK = 3e-7
+"""About the tail of the best window at the widest."""
 _CIRCUIT_RISK = 0.01
 """The share of the failure probability given to each of two faults of amplitude estimation's own
 gates: the cut Fourier transform, and the synthesis of their rotations."""
+
+
+class Risks(NamedTuple):
+    """How the chance of failure is shared out.
+
+    Attributes:
+        mixing: For the errors of mixed synthesis, added over every rotation of every run.
+        alone: For an estimation that needs no sign test: all the rest.
+        sign: For a sign test that is sure of the wrong sign.
+        leak: For a state that the sign test leaves outside the plane of the walk.
+        after_sign: For the estimation that follows a sign test: what those two leave of `alone`.
+    """
+
+    mixing: float
+    alone: float
+    sign: float
+    leak: float
+    after_sign: float
+
+
+def risks(confidence: float, mixed: bool = False) -> Risks:
+    """Each share is about where a little more of it saves as much as it costs the window."""
+    mixing = 0.1 * (1 - confidence) * mixed
+    alone = 1 - confidence - mixing
+    sign, leak = max(0.02 * alone, _LEAST_RISK), 0.005 * alone
+    return Risks(mixing, alone, sign, leak, alone - sign - leak)
 
 
 def synthesis_t_count(log_precision: float) -> int:
@@ -82,24 +110,37 @@ class Split(NamedTuple):
 
 
 def log_gate_precision(synthesis: float, normalization: Fraction, rotations: int) -> float:
-    """ln δ. An error δ in each rotation moves the Hadamard test's <Z> by at most 2·rotations·δ."""
+    """ln δ. An error δ in each rotation moves the Hadamard test's <Z> by at most 2·rotations·δ.
+
+    It moves the amplitude of W itself by half as much, so for W's own walk pass half of N.
+    """
     return math.log(synthesis) - log_of(
         2 * max(rotations, 1) * max(normalization, Fraction(synthesis))
     )
+
+
+def rounded_points(least: Fraction) -> int:
+    """The next number of points that is even and has few significant bits."""
+    whole = max(math.ceil(least), 4)
+    grain = 1 << max(whole.bit_length() - _SIGNIFICANT_BITS, 1)
+    return -(-whole // grain) * grain
+
+
+def measure_only(error: float, normalization: Fraction, confidence: float) -> Split:
+    """All of `error` for the measurement."""
+    width = Fraction(best_window(confidence).constant) * normalization
+    points = rounded_points(width / Fraction(error))
+    return Split(points, float(width / points), 0.0)
 
 
 def split_error(
     error: float, normalization: Fraction, confidence: float, rotations: int, other_t: int
 ) -> Split:
     """The split of `error` with the lowest total T count, for a run with these gates."""
-    width = Fraction(best_window(confidence).constant) * normalization
 
     def candidate(share: float) -> Split:
-        least = max(math.ceil(width / Fraction(error * (1 - share))), 4)
-        grain = 1 << max(least.bit_length() - _SIGNIFICANT_BITS, 1)
-        points = -(-least // grain) * grain
-        measurement = float(width / points)
-        return Split(points, measurement, (error - measurement) * (1 - 1e-9))
+        split = measure_only(error * (1 - share), normalization, confidence)
+        return split._replace(synthesis=(error - split.measurement) * (1 - 1e-9))
 
     def cost(split: Split) -> int:
         log_precision = log_gate_precision(split.synthesis, normalization, rotations)

@@ -1,31 +1,27 @@
-"""Estimates and verifications as text for a terminal."""
+"""What is reported of a circuit, an estimate and a verification."""
 
 from __future__ import annotations
 
 import re
-import textwrap
-from collections.abc import Iterable, Sequence
 
 import sympy
 
 from carlq.circuit.compiled import Circuit
 from carlq.circuit.verification import Verification
 from carlq.cost.estimate import Estimate
+from carlq.cost.symbolic import SIGN_SHARE, needs_no_control
 from carlq.numerals import number
 from carlq.plan.diagnosis import liu_ratio
-from carlq.report import methods
-from carlq.report.alignment import aligned
+from carlq.report import cost_table
+from carlq.report.sections import Columns, Paragraph, Section, Title, as_text
 from carlq.report.solution import expansion_lines
 
-_WIDTH = 80
-_ROTATION_NOTE = "The T gates for a rotation are typical of synthesis, not a bound."
 _ERROR_PARTS = {
     "truncation": "truncation",
     "polynomial": "polynomial",
     "block_encoding": "encoding and synthesis",
     "preparation": "preparation",
     "measurement": "measurement",
-    "total": "total",
 }
 _MEANINGS = {
     "K": "the order",
@@ -39,18 +35,8 @@ _MEANINGS = {
 }
 
 
-def _columns(rows: Iterable[Sequence[str]], alignment: str) -> str:
-    """A heading row and indented rows, each column aligned by its letter: < or >."""
-    heading, *body = rows
-    table = [heading, *([f"  {first}", *rest] for first, *rest in body)]
-    return "\n".join(aligned(table, alignment, gap=3))
-
-
-def _wrapped(text: str, indent: str = "  ") -> str:
-    return textwrap.fill(text, _WIDTH, initial_indent=indent, subsequent_indent=indent)
-
-
-def _heading(circuit: Circuit) -> str:
+def circuit_section(circuit: Circuit) -> Section:
+    """What the circuit computes, and what was chosen."""
     facts, settings = circuit.to_dict(), circuit.settings
     values = [f"order K = {facts['order']}"]
     chosen = [] if settings.order else ["K"]
@@ -67,14 +53,12 @@ def _heading(circuit: Circuit) -> str:
     if (ratio := liu_ratio(circuit.problem, settings.time)) is not None:
         polynomial += f", Liu et al.'s ratio R = {number(ratio)}"
     title = f"{facts['problem']}: {facts['output']} at t = {facts['time']:g}"
-    return "\n".join(
-        [
-            f"{title}, {facts['method']} circuit",
-            _wrapped(", ".join(values) + note),
-            _wrapped(polynomial),
-            *expansion_lines(facts["expansion"], circuit.added_variables),
-        ]
-    )
+    return [
+        Title(f"{title}, {facts['method']} circuit"),
+        Paragraph(", ".join(values) + note),
+        Paragraph(polynomial),
+        *map(Title, expansion_lines(facts["expansion"], circuit.added_variables)),
+    ]
 
 
 def _on_truncation(circuit: Circuit) -> tuple[str, ...]:
@@ -88,67 +72,43 @@ def _on_truncation(circuit: Circuit) -> tuple[str, ...]:
     return measured.source.partition(",")[0], f"Truncation was {measured.source}{worst}."
 
 
-def estimate_text(estimate: Estimate, depth: bool = False) -> str:
-    """One screen: what was chosen, the cost, the error and the hardware."""
-    run, total = estimate.run, estimate.total
-    preparing = estimate.breakdown().get("preparation", {"t": 0})["t"]
-    costs = [
-        ["Cost", "one run", f"all {number(estimate.repetitions)} runs"],
-        ["T gates, all told", number(run.t), number(total.t)],
-        ["  of those, to prepare x0", number(estimate.preparation["t"]), number(preparing)],
-        ["Toffolis (4 T each)", number(run.toffoli), number(total.toffoli)],
-        [
-            f"rotations ({estimate.logical.t_per_rotation} T each)",
-            number(run.rotations),
-            number(total.rotations),
-        ],
-        ["logical qubits", number(run.qubits), number(total.qubits)],
-    ]
-    if depth:
-        depths = estimate.toffoli_depth()
-        costs.append(
-            ["Toffoli depth", number(depths["circuit"]), f"at most {number(depths['total'])}"]
-        )
+def _error_section(estimate: Estimate) -> Section:
     kinds, errors = estimate.error_kinds, estimate.errors
     if estimate.amplification:
         del errors["measurement"]
     kinds["truncation"], *on_truncation = _on_truncation(estimate.circuit)
-    budget = [["Error", "", ""]] + [
+    budget = [["Error, in total", number(errors["total"], 2), ""]] + [
         [label, number(errors[part], 2), kinds.get(part, "")]
         for part, label in _ERROR_PARTS.items()
         if part in errors
     ]
     if parts := estimate.circuit.method.error_parts(estimate.circuit.plan):  # for the polynomial
         budget[2:3] = [[label, number(error, 2), "bounded"] for label, error in parts.items()]
-    physical = "\n".join(map(_wrapped, estimate.physical.summary().splitlines()))
-    notes = [_ROTATION_NOTE, *methods.notes(estimate)]
+    return [Columns(budget, "<><"), *map(Paragraph, on_truncation)]
+
+
+def estimate_sections(estimate: Estimate, depth: bool = False) -> list[Section]:
+    """One screen: what was chosen, the cost, the error and the hardware."""
     doubt = estimate.circuit.truncation_error.doubt
-    unknown = [f"The truncation error is unknown, so the answer may be wrong: {doubt}."]
-    return "\n\n".join(
-        [
-            *(_wrapped(line, "") for line in unknown if doubt),
-            _heading(estimate.circuit),
-            f"{_columns(costs, '<>>')}\n{_wrapped(' '.join(notes))}",
-            "\n".join([_columns(budget, "<><"), *map(_wrapped, on_truncation)]),
-            f"Hardware\n{physical}\n{_wrapped(estimate.classical.summary())}",
-            *methods.sections(estimate, _columns, _wrapped),
-        ]
-    )
+    unknown = f"The truncation error is unknown, so the answer may be wrong: {doubt}."
+    hardware = [*estimate.physical.summary().splitlines(), estimate.classical.summary()]
+    sections: list[Section] = [[Paragraph(unknown, indented=False)]] if doubt else []
+    return [
+        *sections,
+        circuit_section(estimate.circuit),
+        cost_table.cost_section(estimate, depth),
+        _error_section(estimate),
+        [Title("Hardware"), *map(Paragraph, hardware)],
+        *cost_table.other_methods(estimate),
+    ]
+
+
+def estimate_text(estimate: Estimate, depth: bool = False) -> str:
+    return as_text(estimate_sections(estimate, depth))
 
 
 def breakdown_text(estimate: Estimate) -> str:
-    parts, total = estimate.breakdown(), estimate.total.t
-
-    def row(name: str, toffoli: str, rotations: int, t: int) -> list[str]:
-        return [name, toffoli, number(rotations), number(t), f"{t / total:.1%}"]
-
-    synthesis = sum(part["synthesis_t"] for part in parts.values())
-    rows = [
-        ["Total by bloq", "Toffolis", "rotations", "T gates", "share"],
-        *(row(name, number(p["toffoli"]), p["rotations"], p["t"]) for name, p in parts.items()),
-        row("of all these, synthesis", "", estimate.total.rotations, synthesis),
-    ]
-    return _columns(rows, "<>>>>")
+    return as_text([cost_table.breakdown_section(estimate)])
 
 
 def _readable(formula: sympy.Expr, latex: bool) -> str:
@@ -185,14 +145,19 @@ def formulas_text(estimate: Estimate, style: str) -> str:
         )
     if "L" in used:
         scope += " What is constant along this grid, its ends apart, is taken to be so on any."
-    heading = _wrapped(f"{scope} {legend}.", "")
+    if needs_no_control(estimate.logical):
+        scope += (
+            " The total of Toffolis assumes, as holds here, that the answer is far enough from the"
+            f" point of expansion for a sign test to take at most {SIGN_SHARE} of the runs."
+        )
+    heading = as_text([[Paragraph(f"{scope} {legend}.", indented=False)]])
     if style == "latex":
         rows = " \\\\\n".join(rf"\text{{{name}}} &\le {text}" for name, text in strings.items())
         return f"{heading}\n\\begin{{align*}}\n{rows}\n\\end{{align*}}"
     return "\n".join([heading, *(f"  {name} <= {text}" for name, text in strings.items())])
 
 
-def verification_text(circuit: Circuit, result: Verification) -> str:
+def verification_sections(circuit: Circuit, result: Verification) -> list[Section]:
     rows = [["Check", "deviation", "allowed", ""]] + [
         [c.name, number(c.deviation, 2), number(c.tolerance, 2), "ok" if c.passed else "FAILED"]
         for c in result.checks
@@ -201,6 +166,14 @@ def verification_text(circuit: Circuit, result: Verification) -> str:
     if result.state_error is not None:
         answer = f"the prepared state is {number(result.state_error, 2)} from the solution's"
     verdict = "Passed" if result.passed else "FAILED"
-    notes = [_wrapped(f"Note: {warning}", "") for warning in result.warnings]
-    parts = [_heading(circuit), _columns(rows, "<>><"), *notes, f"{verdict}: {answer}."]
-    return "\n\n".join(parts)
+    notes: list[Section] = [[Paragraph(f"Note: {note}", False)] for note in result.warnings]
+    return [
+        circuit_section(circuit),
+        [Columns(rows, "<>><")],
+        *notes,
+        [Title(f"{verdict}: {answer}.")],
+    ]
+
+
+def verification_text(circuit: Circuit, result: Verification) -> str:
+    return as_text(verification_sections(circuit, result))

@@ -15,6 +15,7 @@ import carlq
 from bloqs import count_gates, qubit_count
 from bloqs.algorithms import runs
 from bloqs.algorithms.amplitude_estimation import GroverStep, HadamardTest
+from bloqs.algorithms.direct_estimation import Biased
 from bloqs.algorithms.observable import Observed, Unprepare
 from bloqs.core.base import WiredBloq, variant_of
 from bloqs.core.encoding import StandardForm
@@ -197,6 +198,11 @@ FAMILIES = {
     "transform": lambda n, r: phase_register.FourierTransform(bits_for(n), r.randint(1, 4)),
     "step": lambda n, r: GroverStep(HadamardTest(state(n, r), 1)),
     "estimation": lambda n, r: bloqs.SignedAmplitudeEstimation(TURN, 0, points(n)),
+    "direct estimation": lambda n, r: bloqs.DirectAmplitudeEstimation(
+        bloqs.SignedAmplitudeEstimation(Biased(state(n, r), 1, Fraction(1, 9)), 0, 6),
+        0.1,
+        points(n),
+    ),
     "wide estimation": lambda n, r: bloqs.SignedAmplitudeEstimation(
         points=2 * r.randrange(2, 10**20), bloq=state(n, r), outcome=1
     ),

@@ -14,6 +14,7 @@ from qualtran.bloqs.basic_gates import CNOT, Hadamard
 from qualtran.bloqs.block_encoding import Unitary
 
 import carlq
+from bloqs.algorithms.direct_estimation import Biased
 from bloqs.core.base import layout, variant_of
 from bloqs.core.counting import count_calls, count_gates, count_parts, walk
 from bloqs.primitives.gradient import RotateByGradient
@@ -21,17 +22,20 @@ from bloqs.primitives.phase_register import SIGNIFICANT_BITS, CosineWindow
 from carlq.bloqs import qubit_count, toffoli_depth
 from carlq.circuit.method import Oracles
 from carlq.circuit.sparse import simulate
-from carlq.cost import logical
+from carlq.cost import logical, synthesis
 from carlq.plan import budget
+from carlq.report.summary import estimate_text
 from tests.simulation import exact_readings, on_grid
 
 LOGISTIC = carlq.load("logistic")
 HADAMARD = carlq.from_matrices({1: np.array([[1, 1], [1, -1]]) * 2**0.5}, [0.3, 0.4])
+SPRING = carlq.from_equations({"x": "y", "y": "-x"}, {"x": 1, "y": 0})
 CASES = {
     "searched": (LOGISTIC, {"scale": 4, "cutoff": "K", "error": 0.03}),
     "paper": (LOGISTIC, {"order": 4, "scale": 4, "method": "paper", "confidence": 0.99}),
     "gradient": (LOGISTIC, {"order": 4, "scale": 4, "rotations": "gradient"}),
     "coarse": (LOGISTIC, {"order": 3, "scale": 4, "error": 0.5, "cutoff": "2K - k"}),
+    "biased": (SPRING, {"order": 1, "time": math.pi / 2}),
     "own": (
         HADAMARD,
         {
@@ -123,59 +127,130 @@ def test_the_window_grows_by_the_smallest_step_that_the_formulas_allow():
     assert max(len(f"{points:b}".rstrip("0")) for points in found) == SIGNIFICANT_BITS
 
 
+def form(case):
+    """W as the size of the answer is read from it, and what a phase of 1 then is in the output."""
+    estimate = estimated(case)
+    circuit, whole = estimate.circuit, estimate.logical.whole
+    direct = estimate.estimation["kind"] == "direct"
+    assert direct == (case != "coarse")
+    assert isinstance(whole.bloq, Biased) == (case == "biased")
+    run = variant_of(whole.bloq, controlled=not direct, gradient=circuit.gradient_bitsize)
+    return run, circuit.normalization / (1 + direct) / (1 - getattr(whole.bloq, "bias", 0))
+
+
+def confidence_of(estimate):
+    risks = budget.risks(estimate.circuit.options.confidence)
+    return 1 - (risks.after_sign if estimate.logical.sign_runs else risks.alone)
+
+
+@pytest.mark.parametrize("mixed", [False, True])
+@pytest.mark.parametrize("confidence", [0.5, 0.95, 0.999999])
+def test_the_shares_of_the_risk_add_up(confidence, mixed):
+    risks = budget.risks(confidence, mixed)
+    assert risks.mixing + risks.alone == pytest.approx(1 - confidence, rel=1e-9)
+    assert risks.sign + risks.leak + risks.after_sign == pytest.approx(risks.alone, rel=1e-9)
+    assert min(risks[1:]) > 0 and (risks.mixing > 0) == mixed
+    assert math.isfinite(budget.best_window(1 - risks.sign).constant)
+
+
 @each_case
 def test_the_parts_of_the_error(case):
     estimate = estimated(case)
-    circuit, errors = estimate.circuit, estimate.errors
-    window, estimation = budget.best_window(circuit.options.confidence), estimate.logical.estimation
+    circuit, errors, estimation = estimate.circuit, estimate.errors, estimate.logical.whole
+    window = budget.best_window(confidence_of(estimate))
     spent = errors.pop("total") - ("order" in CASES[case][1]) * errors["truncation"]
     assert 0.999999 * circuit.settings.error < spent <= circuit.settings.error
     assert min(errors.values()) >= 0 and errors["polynomial"] == circuit.plan.polynomial_error
     assert errors["measurement"] == pytest.approx(
-        window.constant * circuit.normalization / estimation.points
+        window.constant * form(case)[1] / estimation.points
     )
     assert (estimation.taper, estimation.padding) == (window.taper, budget.PADDING)
-    assert estimation.reach == budget.fourier_reach(estimation.points, circuit.options.confidence)
+    assert estimation.reach == budget.fourier_reach(estimation.points, confidence_of(estimate))
 
 
 @each_case
-def test_rotations_are_as_precise_as_the_run_and_the_estimation_need(case):
-    estimate = estimated(case)
-    circuit, errors = estimate.circuit, estimate.errors
-    run = variant_of(circuit.core, controlled=True, gradient=circuit.gradient_bitsize)
-    in_run = count_gates(run).rotations
-    sensitive = in_run + circuit.gradient_bitsize
-    synthesis = errors["block_encoding"] + errors["preparation"] - circuit.encoding_error
+def test_each_rotation_is_as_precise_as_its_own_place_needs(case):
+    estimate, (run, gain) = estimated(case), form(case)
+    circuit, errors, facts = estimate.circuit, estimate.errors, estimate.to_dict()
+    in_run, sign_runs = count_gates(run).rotations, estimate.logical.sign_runs
+    in_test = count_gates(variant_of(run, controlled=bool(sign_runs))).rotations
+    spent = errors["block_encoding"] + errors["preparation"] - circuit.encoding_error
     preparing = count_parts(run)["preparation"].rotations
-    assert errors["preparation"] == pytest.approx(synthesis * preparing / sensitive)
-    own = estimate.total.rotations - estimate.repetitions * in_run + logical._MAX_OWN_ADDITIONS
-    needs = (
-        synthesis / (2 * circuit.normalization * sensitive),
-        budget.operator_error_allowed(circuit.options.confidence) / own,
-    )
-    assert math.exp(estimate.logical.log_rotation_error) == pytest.approx(min(needs), 1e-9, 0)
-    assert (needs[0] < needs[1]) == (case == "paper") or case == "searched"
-    assert estimate.to_dict()["t_per_rotation"] == math.ceil(-3 * math.log2(min(needs))) + 3
-    assert min(needs) / 2 < math.pi / 2**estimate.logical.gradient_bitsize_needed <= min(needs)
+    assert errors["preparation"] == pytest.approx(spent * preparing / in_run)
+    repeated = (estimate.repetitions - sign_runs) * in_run + sign_runs * in_test
+    needs = [
+        spent / (2 * gain * in_run),
+        budget.operator_error_allowed(confidence_of(estimate))
+        / (estimate.total.rotations - repeated),
+    ]
+    if sign_runs:
+        leak = budget.risks(circuit.options.confidence).leak ** 0.5
+        leak -= circuit.encoding_error / (2 * gain)
+        needs[0] = min(needs[0], leak / (sign_runs * in_test + in_run))
+    assert np.exp(estimate.logical.log_precisions) == pytest.approx(needs, 1e-9, 0)
+    prices = [facts["t_per_rotation"], facts["t_per_one_off_rotation"]]
+    assert prices == [math.ceil(-3 * math.log2(need)) + 3 for need in needs]
+    assert case != "coarse" or prices[0] < prices[1] - 10
+
+
+@pytest.mark.parametrize("case", ["paper", "gradient", "biased", "own"])
+def test_the_threshold_of_the_sign_allows_for_every_error_of_its_test(case):
+    estimate, (run, gain) = estimated(case), form(case)
+    circuit, whole = estimate.circuit, estimate.logical.whole
+    window = budget.best_window(1 - budget.risks(circuit.options.confidence).sign)
+    assert whole.sign.taper == window.taper
+    own = (window.constant + math.tau / 2**whole.sign.padding) / whole.sign.points
+    rotations = count_gates(variant_of(run, controlled=True)).rotations
+    moved = 2 * rotations * math.exp(estimate.logical.log_precisions[0])
+    moved += (circuit.plan.polynomial_error + circuit.encoding_error) / (2 * gain)
+    assert (1 - 1e-9) * (own + moved) <= whole.threshold <= 1.2 * (own + moved)
 
 
 @each_case
-def test_the_split_is_chosen_for_the_gates_of_the_controlled_run(case, monkeypatch):
+def test_the_split_is_chosen_for_the_gates_of_the_run(case, monkeypatch):
     circuit, split = estimated(case).circuit, Mock(wraps=budget.split_error)
     monkeypatch.setattr(budget, "split_error", split)
     assert carlq.estimate(circuit).repetitions == estimated(case).repetitions
-    gates = count_gates(
-        variant_of(circuit.core, controlled=True, gradient=circuit.gradient_bitsize)
+    gates = count_gates(form(case)[0])
+    wanted = gates.rotations, 4 * gates.toffoli + gates.bare_t
+    assert wanted in [call.args[-2:] for call in split.call_args_list]
+
+
+def test_the_window_leaves_the_gradient_alone():
+    assert not count_calls(variant_of(CosineWindow(100), gradient=30), RotateByGradient)
+
+
+def test_the_gradient_is_as_precise_as_a_rotation_of_a_hadamard_test():
+    for model in ("ross-selinger", "mixed-fallback"):
+        circuit = carlq.compile(LOGISTIC, order=4, scale=4, rotations="gradient", synthesis=model)
+        assert circuit.gradient_bitsize == estimated("gradient").circuit.gradient_bitsize
+        assert 1e-3 / 300 < circuit.encoding_error < 1e-3 / 10
+
+
+def test_the_t_gates_of_a_rotation_with_a_mixed_fallback():
+    found = [synthesis.rotation_t_count("mixed-fallback", math.log(d)) for d in (1, 1e-3, 1e-10)]
+    assert found == [5, 11, 23]
+
+
+@pytest.mark.parametrize("case", ["paper", "gradient", "coarse", "biased"])
+def test_mixed_errors_add_over_all_runs_and_come_out_of_the_confidence(case):
+    problem, options = CASES[case]
+    estimate, usual = (
+        carlq.estimate(problem, synthesis="mixed-fallback", **options),
+        estimated(case),
     )
-    *_, rotations, other_t = split.call_args.args
-    assert rotations == gates.rotations + circuit.gradient_bitsize
-    assert other_t == 4 * gates.toffoli + gates.bare_t
-
-
-def test_the_window_takes_no_more_additions_than_are_allowed_for():
-    windows = (variant_of(CosineWindow(2 * half), gradient=30) for half in range(32, 64))
-    additions = max(count_calls(window, RotateByGradient) for window in windows)
-    assert 0 < additions <= logical._MAX_OWN_ADDITIONS
+    facts, cost, risk = estimate.to_dict(), estimate.logical, 1 - options.get("confidence", 0.95)
+    assert (facts["synthesis"], facts["t_per_rotation_kind"]) == ("mixed-fallback", "average")
+    added = estimate.total.rotations * np.exp(cost.log_precisions)
+    assert added == pytest.approx([0.1 * risk] * 2)
+    left = budget.risks(1 - 0.9 * risk)
+    window = budget.best_window(1 - (left.after_sign if cost.sign_runs else left.alone))
+    share = (0.5 if cost.sign_runs else 1) / (1 - getattr(cost.whole.bloq, "bias", 0))
+    wanted = window.constant * share * estimate.circuit.normalization / cost.whole.points
+    assert estimate.errors["measurement"] == pytest.approx(wanted)
+    assert estimate.errors["total"] - estimate.errors["truncation"] <= facts["error"]
+    assert estimate.errors["block_encoding"] == estimate.circuit.encoding_error
+    assert estimate.run.qubits == usual.run.qubits + 1 and estimate.total.t < usual.total.t
 
 
 def test_each_addition_to_the_gradient_is_charged():
@@ -206,15 +281,36 @@ def test_each_query_of_an_encoding_is_charged():
 @each_case
 def test_the_counts_are_those_of_the_bloqs(case):
     estimate = estimated(case)
-    each = estimate.to_dict()["t_per_rotation"]
+    each, one_off = estimate.logical.prices
     for counts, bloq in ((estimate.run, estimate.circuit.bloq), (estimate.total, estimate.bloq)):
         toffoli, rotations, bare_t, measurements, _ = count_gates(bloq)
-        t = 4 * toffoli + bare_t + each * rotations
+        parts = count_parts(bloq)
+        once = sum(parts[p].rotations for p in ("phase estimation", "phase gradient") if p in parts)
+        t = 4 * toffoli + bare_t + each * (rotations - once) + one_off * once
         assert counts == (toffoli, rotations, t, qubit_count(bloq), bare_t, measurements)
         assert (count_calls(bloq, RotateByGradient) > 0) == (case == "gradient")
     shares = [part["t"] for part in estimate.breakdown().values()]
     assert shares == sorted(shares, reverse=True) and min(shares) > 0
     assert sum(shares) == estimate.total.t
+
+
+@each_case
+def test_the_table_adds_up(case):
+    estimate = estimated(case)
+    bare, more = estimate.logical.bare_run, estimate.overhead
+    assert (bare == estimate.run) == (case != "gradient") and min(more.values()) > 0
+    for name in ("toffoli", "rotations", "t"):
+        assert estimate.repetitions * getattr(bare, name) + more[name] == getattr(
+            estimate.total, name
+        )
+    lines = estimate_text(estimate).splitlines()
+    runs, around, total = (
+        [float(word.replace(",", "")) for word in line.split()[-4:]]
+        for line in lines
+        if line.startswith(("  all ", "  amplitude estimation", "  total"))
+    )
+    assert np.add(runs, around) == pytest.approx(total, rel=0.01)
+    assert total == pytest.approx(estimate.total[:4], rel=0.01)
 
 
 def test_the_depth_of_the_total_saves_only_what_each_run_saves(monkeypatch):
@@ -261,5 +357,5 @@ def test_what_was_chosen_is_reported(case, wanted):
 
 def test_the_rotation_model_is_called_typical(cli):
     command = "estimate", "logistic", "--order", 3, "--scale", 4
-    assert "typical of synthesis, not a bound" in cli(*command).out
+    assert "typical of synthesis, not a bound" in " ".join(cli(*command).out.split())
     assert cli(*command, "--json").json()["t_per_rotation_kind"] == "typical"

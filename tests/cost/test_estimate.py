@@ -140,8 +140,12 @@ def test_a_run_at_order_16_is_far_below_the_stock_composition(method):
 @pytest.mark.parametrize("rotations", ["synthesized", "gradient"])
 def test_the_totals_are_the_counts_of_the_bloq(rotations):
     estimate = carlq.estimate(LOGISTIC, order=5, scale=4, method="paper", rotations=rotations)
-    gates, each = count_gates(estimate.bloq), estimate.to_dict()["t_per_rotation"]
-    assert estimate.total.t == 4 * gates.toffoli + gates.bare_t + each * gates.rotations
+    gates, parts = count_gates(estimate.bloq), estimate.breakdown().values()
+    synthesis = sum(part["synthesis_t"] for part in parts)
+    assert estimate.total.t == 4 * gates.toffoli + gates.bare_t + synthesis
+    assert {part["synthesis_t"] / part["rotations"] for part in parts if part["rotations"]} == {
+        *estimate.logical.prices
+    }
     assert count_calls(estimate.bloq, type(plain(estimate.circuit.core))) == estimate.repetitions
     for key in ("toffoli", "rotations", "t"):
         assert sum(p[key] for p in estimate.breakdown().values()) == getattr(estimate.total, key)
@@ -153,9 +157,9 @@ def test_the_totals_are_the_counts_of_the_bloq(rotations):
 def test_rotations_are_synthesized_as_finely_as_the_budget_needs():
     estimate = carlq.estimate(LOGISTIC, order=12, scale=4, method="paper")
     delta = 2 ** (-estimate.to_dict()["t_per_rotation"] / 3)
-    rotations = count_gates(estimate.circuit.bloq.controlled()).rotations
+    rotations = estimate.run.rotations
     charged = estimate.errors["block_encoding"] + estimate.errors["preparation"]
-    assert charged / 4 < 2 * estimate.circuit.normalization * rotations * delta <= charged
+    assert charged / 4 < estimate.circuit.normalization * rotations * delta <= charged
 
 
 @pytest.mark.parametrize("method", ["tuned", "paper"])

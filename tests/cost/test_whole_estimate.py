@@ -1,12 +1,14 @@
 """`Estimate.bloq`, simulated gate by gate, gives the answer as often as the estimate says."""
 
+import attrs
 import numpy as np
 import pytest
 
 import carlq
+from bloqs.core.base import layout
 from carlq.circuit.sparse import simulate
 from carlq.plan.budget import PADDING
-from tests.simulation import exact_readings
+from tests.simulation import exact_readings, phase_readings
 
 PAIR = carlq.from_equations({"x": "-x + 2y + 3", "y": "1 - y"}, {"x": 5.6, "y": 0.2})
 CASES = {
@@ -17,7 +19,7 @@ CASES = {
     ),
     "gradient": (
         carlq.load("logistic", x0=0.3),
-        {"order": 3, "scale": 2, "time": 0.5, "rotations": "gradient", "error": 0.2},
+        {"order": 3, "scale": 2, "time": 0.5, "rotations": "gradient", "error": 0.1},
     ),
 }
 
@@ -48,3 +50,26 @@ def test_the_distribution_of_the_readings(case):
     _, wanted = exact_readings(amplitude, estimate.repetitions - 1, PADDING, confidence)
     moved = (circuit.plan.polynomial_error + circuit.encoding_error) / circuit.normalization
     assert abs(probabilities - wanted).sum() <= estimate.repetitions * moved + 1e-9 < 0.1
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_a_direct_estimation_reads_the_size_and_the_sign_of_the_answer(case):
+    """That of a fine error, with its windows cut down to a size that can be simulated."""
+    problem, options = CASES[case]
+    estimate = carlq.estimate(problem, **options | {"error": 1e-4})
+    circuit, whole = estimate.circuit, estimate.logical.whole
+    sign = attrs.evolve(whole.sign, points=4, padding=0)
+    small = circuit.with_gradient(attrs.evolve(whole, sign=sign, points=6, padding=1))
+    (amplitudes,) = simulate(small, [{0: 1}]).amplitudes()
+    readings = np.array(list(amplitudes)) >> small.signature.n_qubits() - len(
+        layout(small)["phase"]
+    )
+    found = np.bincount(readings, np.abs(list(amplitudes.values())) ** 2, 64).reshape(4, 16)
+
+    shared = {name: options[name] for name in ("order", "time", "scale") if name in options}
+    solution = carlq.solve(problem, regularizer=circuit.to_dict()["regularizer"], **shared)
+    answer = solution.solution[-1][problem.variables.index(options.get("output", "x"))]
+    angle = np.arccos((answer - circuit.offset) / circuit.normalization)
+    wanted = phase_readings(angle, 4, 0, sign.taper), phase_readings(2 * angle, 6, 1, whole.taper)
+    assert abs(found - np.outer(*wanted)).sum() < 1e-3
+    assert circuit.truncation_error.final == pytest.approx([answer - circuit.offset] * 2, abs=1e-6)

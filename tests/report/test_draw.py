@@ -222,7 +222,7 @@ def test_a_table_too_large_to_list_stays_shut():
 def test_the_call_graph_adds_up_to_the_estimate(tuned):
     estimate = carlq.estimate(tuned)
     for bloq, counts in ((tuned.bloq, estimate.run), (estimate.bloq, estimate.total)):
-        root, *others = nodes = call_graph("", bloq, 5, estimate.logical.t_per_rotation).nodes
+        root, *others = nodes = call_graph("", bloq, 5, estimate.logical.prices).nodes
         assert (root.toffoli, root.rotations, root.t) == counts[:3]
         for place, node in enumerate(nodes):
             children = []

@@ -102,12 +102,15 @@ def draw(
     name, bloq = _find(subject, None if part is None else str(part))
     caption = _setting(subject) + name
     if call_graph:
-        each = subject.logical.t_per_rotation if isinstance(subject, Estimate) else None
+        prices = subject.logical.prices if isinstance(subject, Estimate) else None
         try:
-            graph = build_call_graph(name, bloq, levels, each)
+            graph = build_call_graph(name, bloq, levels, prices)
         except NotLowerableError as error:
             raise OptionError(f"cannot count {name}: {error}. Draw its circuit.") from error
-        return Drawing(caption + f", at {each} T a rotation" * bool(each), graph, width)
+        if prices:
+            caption += f", at {prices.run} T a rotation"
+            caption += f" ({prices.one_off} outside the runs)" * (prices.one_off != prices.run)
+        return Drawing(caption, graph, width)
     if is_symbolic(*register_sizes(bloq).values()) or (
         isinstance(bloq, WiredBloq) and bloq.is_symbolic()
     ):

@@ -14,7 +14,7 @@ from bloqs.core.base import callees, forward, plain
 from bloqs.core.counting import GateCounts, count_gates
 from bloqs.core.gates import CSWAP, PhaseShift, RotateY, is_gate
 from bloqs.core.symbols import is_frame
-from carlq.cost.logical import t_count
+from carlq.cost.synthesis import Prices, t_count
 from carlq.errors import LimitError
 from carlq.numerals import number
 from carlq.report.drawing.marks import printable
@@ -78,27 +78,29 @@ def _children(calls: Mapping[Bloq, SymbolicInt]) -> dict[str, Counter[Any]]:
     return groups
 
 
-def call_graph(name: str, bloq: Bloq, depth: float | None, t_per_rotation: int | None) -> CallGraph:
+def call_graph(name: str, bloq: Bloq, depth: float | None, prices: Prices | None) -> CallGraph:
     """The calls `depth` deep. With None, as far as the named parts."""
 
-    def grow(name: str, calls: Counter[Any], lasts: tuple[bool, ...]) -> Iterator[Node]:
-        gates = GateCounts()
+    def grow(
+        name: str, calls: Counter[Any], lasts: tuple[bool, ...], each: Prices
+    ) -> Iterator[Node]:
+        gates, each = GateCounts(), each.inside(next(iter(calls)))
         for callee, times in calls.items():
             gates = gates.plus(count_gates(callee), times)
-        t = t_count(gates, t_per_rotation or 0)
+        t = sum(times * each.t_count(callee) for callee, times in calls.items())
         yield Node(name, lasts, sum(calls.values()), gates.toffoli, gates.rotations, t)
         framed = not lasts or is_frame(plain(next(iter(calls))))
         if framed if depth is None else len(lasts) < depth:
             children = _children(calls)
             for place, (child, inside) in enumerate(children.items(), 1):
-                yield from grow(child, inside, (*lasts, place == len(children)))
+                yield from grow(child, inside, (*lasts, place == len(children)), each)
 
     nodes = []
-    for node in grow(name, Counter({bloq: 1}), ()):
+    for node in grow(name, Counter({bloq: 1}), (), prices or Prices(0, 0)):
         nodes.append(node)
         if len(nodes) > MAX_NODES:
             raise LimitError(
                 f"the call graph has more nodes than the limit of {MAX_NODES}. Use a smaller"
                 " --depth, or choose a --part."
             )
-    return CallGraph(nodes, t_per_rotation)
+    return CallGraph(nodes, prices.run if prices else None)

@@ -12,7 +12,8 @@ from qualtran import Bloq
 from bloqs.core.base import WiredBloq, callees, plain, qubit_count
 from bloqs.core.counting import GateCounts, count_gates
 from bloqs.core.gates import is_gate
-from carlq.cost.logical import LogicalCost, t_count
+from carlq.cost.logical import LogicalCost
+from carlq.cost.synthesis import Prices, t_count
 from carlq.errors import LimitError
 
 MAX_ROUTINES = 1000
@@ -48,8 +49,8 @@ def _depth_that_fits(bloq: Bloq) -> int:
     return depth
 
 
-def _additive(gates: GateCounts, t_per_rotation: int) -> list[dict[str, Any]]:
-    values = gates._asdict() | {"t": t_count(gates, t_per_rotation)}
+def _additive(gates: GateCounts, t: int) -> list[dict[str, Any]]:
+    values = gates._asdict() | {"t": t}
     del values["gates"]
     return [{"name": name, "type": "additive", "value": value} for name, value in values.items()]
 
@@ -59,22 +60,22 @@ def _identifier(bloq: Bloq) -> str:
     return re.sub(r"\W+", "_", name, flags=re.ASCII).lstrip("0123456789_").rstrip("_")[:60]
 
 
-def _routine(bloq: Bloq, name: str, depth: int, t_per_rotation: int) -> dict[str, Any]:
+def _routine(bloq: Bloq, name: str, depth: int, prices: Prices) -> dict[str, Any]:
     """Only leaves carry gate counts: the totals are for the reader to compile."""
     resources = [{"name": "qubits", "type": "qubits", "value": qubit_count(bloq)}]
-    own, children = count_gates(bloq), []
+    own, children, prices = count_gates(bloq), [], prices.inside(bloq)
     for number, (callee, times) in enumerate(_subroutines(bloq).items() if depth else (), 1):
         own = own.plus(count_gates(callee), -times)
         label = f"{_identifier(callee)}_{number}"
-        child = _routine(callee, label, depth - 1, t_per_rotation)
+        child = _routine(callee, label, depth - 1, prices)
         if times > 1:
             repetition = {"count": times, "sequence": {"type": "constant", "multiplier": 1}}
             child = {"name": f"repeat_{label}", "repetition": repetition, "children": [child]}
         children.append(child)
     if not children:
-        return {"name": name, "resources": resources + _additive(own, t_per_rotation)}
+        return {"name": name, "resources": resources + _additive(own, prices.t_count(bloq))}
     if any(own._replace(gates=0)):
-        children.append({"name": "gates", "resources": _additive(own, t_per_rotation)})
+        children.append({"name": "gates", "resources": _additive(own, t_count(own, prices.run))})
     return {"name": name, "resources": resources, "children": children}
 
 
@@ -82,7 +83,7 @@ def program(cost: LogicalCost, meta: Mapping[str, Any]) -> dict[str, Any]:
     """The QREF document of `cost.bloq`. Users' names belong in `meta`, which nothing parses."""
     if cost.total.t > MAX_T:
         raise LimitError("the counts have more digits than Bartiq can read. Lower --order.")
-    root = _routine(cost.bloq, "carlq", _depth_that_fits(cost.bloq), cost.t_per_rotation)
+    root = _routine(cost.bloq, "carlq", _depth_that_fits(cost.bloq), cost.prices)
     return {"version": "v1", "program": {"name": root.pop("name"), "meta": dict(meta), **root}}
 
 

@@ -1,0 +1,195 @@
+"""Estimation of one real amplitude in half the runs: its size on W's own walk, its sign apart.
+
+References:
+    Brassard, Høyer, Mosca and Tapp, *Quantum Amplitude Amplification and Estimation*.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from fractions import Fraction
+
+import attrs
+from attrs.validators import ge, lt
+from qualtran import Bloq, QAny, QBit, QUInt
+from qualtran.symbolics import SymbolicInt, is_symbolic
+
+from bloqs.algorithms.amplitude_estimation import (
+    SignedAmplitudeEstimation,
+    apply_powers,
+    check_points,
+    outline_powers,
+)
+from bloqs.core.base import DTypes, WiredBloq, register_sizes
+from bloqs.core.gates import RotateY
+from bloqs.core.sizes import at_least, bits_for
+from bloqs.core.symbols import Look
+from bloqs.core.wiring import Outline, Qubit, Qubits, Wiring, partition
+from bloqs.primitives.arithmetic import ReflectAboutZero
+from bloqs.primitives.phase_register import CosineWindow, FourierTransform
+
+
+def _width(bloq: Bloq) -> SymbolicInt:
+    return sum(register_sizes(bloq).values())
+
+
+@attrs.frozen(cache_hash=True)
+class Biased(WiredBloq):
+    """W mixed with the identity, which moves a small amplitude a away from 0.
+
+    The amplitude of |0> is (1 - β)·a + β, where a = <outcome|W|0> and β = sin²(π·turns).
+
+    Registers:
+        coin: 0 on the way in.
+        state: 0 on the way in.
+    """
+
+    bloq: Bloq
+    outcome: int
+    turns: Fraction = attrs.field(validator=[ge(Fraction(0)), lt(Fraction(1, 2))])
+    look = Look("biased run", "W_β", is_frame=True)
+
+    @property
+    def bias(self) -> float:
+        """β."""
+        return math.sin(math.pi * self.turns) ** 2
+
+    @property
+    def dtypes(self) -> DTypes:
+        return {"coin": QBit(), "state": QAny(_width(self.bloq))}
+
+    def wire(self, w: Wiring, coin: Qubit, state: Qubits) -> None:
+        with w.conjugated(RotateY(self.turns), coin), w.when([(coin, 0)]):
+            w.add(self.bloq, state)
+            w.xor(state, self.outcome)
+
+
+@attrs.frozen(cache_hash=True)
+class WalkStep(WiredBloq):
+    """Reflections about |0> and about V|0>, where V is W with `outcome` moved to 0.
+
+    In the plane of those two states its eigenphases are ±2·arccos|<outcome|W|0>|. Under a control,
+    only the reflections are controlled.
+    """
+
+    bloq: Bloq
+    outcome: int = 0
+    look = Look("walk step", "G_W", is_frame=True)
+
+    @property
+    def dtypes(self) -> DTypes:
+        return {"state": QAny(_width(self.bloq))}
+
+    def wire(self, w: Wiring, state: Qubits) -> None:
+        reflect = ReflectAboutZero(_width(self.bloq))
+        w.add(reflect, x=state)
+        with w.under(None):
+            w.xor(state, self.outcome)
+            w.add(self.bloq, state, undo=True)
+        w.add(reflect, x=state)
+        with w.under(None):
+            w.add(self.bloq, state)
+            w.xor(state, self.outcome)
+
+
+@attrs.frozen(cache_hash=True)
+class DirectAmplitudeEstimation(WiredBloq):
+    """Estimate a real amplitude <outcome|W|0>: first its sign, coarsely, and then its size.
+
+    The size is read by windowed phase estimation on W's own walk, which turns twice as fast as that
+    of a Hadamard test and does not control W. The sign test leaves the state in the plane of that
+    walk, so the same qubits serve with no reset.
+
+    Where the sign test reads less than `threshold` in size, the sign is in doubt. Stop there, and
+    run a `SignedAmplitudeEstimation` of the full precision instead. The two together meet the error
+    at every amplitude.
+
+    Args:
+        sign: A coarse estimation of the same amplitude, which gives W and the outcome. If its bloq
+            is `Biased`, `amplitude` takes the bias off again.
+        threshold: The error of `sign`, at the confidence wanted for the sign.
+        points: P, even and at least 4. At 95% confidence the error is about 2.6/P. A symbol stands
+            for a number with at most 6 significant bits.
+        padding: Extra bits of the size's reading, which make its rounding small beside that error.
+        reach: As in `FourierTransform`.
+        taper: As in `CosineWindow`.
+
+    Registers:
+        phase: 0 on the way in. It holds the reading of the sign test, and then that of the size.
+            Measure it, and pass the result to `amplitude`.
+        test: 0 on the way in.
+        state: 0 on the way in.
+    """
+
+    sign: SignedAmplitudeEstimation
+    threshold: float
+    points: SymbolicInt = attrs.field(validator=[at_least(4), check_points])
+    padding: int = attrs.field(default=6, validator=at_least(0))
+    reach: int = attrs.field(default=32, validator=at_least(1))
+    taper: Fraction = attrs.field(default=Fraction(25, 32), converter=Fraction)
+    look = Look("amplitude estimation", "AE", is_frame=True)
+
+    @property
+    def bloq(self) -> Bloq:
+        """What the walk runs: W, or W with its bias."""
+        return self.sign.bloq
+
+    @property
+    def outcome(self) -> int:
+        return self.sign.outcome
+
+    @property
+    def repetitions(self) -> SymbolicInt:
+        """How many times W or W† runs."""
+        return self.sign.repetitions + self.points
+
+    @property
+    def _size_bitsize(self) -> SymbolicInt:
+        return bits_for(self.points) + self.padding
+
+    def amplitude(self, reading: int) -> float:
+        """The estimate that a measurement of `phase` stands for, or NaN if the sign is in doubt."""
+        sign_reading, size_reading = divmod(reading, readings := 2**self._size_bitsize)
+        if abs(coarse := self.sign.amplitude(sign_reading)) <= self.threshold:
+            return math.nan
+        bias = self.bloq.bias if isinstance(self.bloq, Biased) else 0.0
+        size = math.sin(math.pi * ((readings - 2 * size_reading) / (2 * readings)))
+        return (math.copysign(size, coarse) - bias) / (1 - bias)
+
+    @property
+    def dtypes(self) -> DTypes:
+        phase = QUInt(self.sign.registers["phase"] + self._size_bitsize)
+        return self.sign.dtypes | {"phase": phase}
+
+    @property
+    def _reflect(self) -> ReflectAboutZero:
+        return ReflectAboutZero(self.registers["state"])
+
+    def wire(self, w: Wiring, phase: Qubits, test: Qubit, state: Qubits) -> None:
+        sign, size = partition(phase, self.sign.registers["phase"])
+        power = size[self.padding :]
+
+        @contextmanager
+        def mirrored(qubit: Qubit) -> Iterator[None]:
+            with w.under(None), w.when([(qubit, 0)]):
+                w.add(self._reflect, x=state)
+            yield
+            with w.under(None), w.when([(qubit, 0)]):
+                w.add(self._reflect, x=state)
+
+        w.add(CosineWindow(self.points, self.taper), phase=power, flags=[test, state[0]])
+        w.add(self.sign, phase=sign, test=test, state=state)
+        apply_powers(w, power, self.points, WalkStep(self.bloq, self.outcome), state, mirrored)
+        w.add(FourierTransform(len(size), self.reach), x=size)
+
+    def outline(self, o: Outline) -> None:
+        if not is_symbolic(self.points):
+            super().outline(o)
+            return
+        o.add(CosineWindow(self.points, self.taper))
+        o.add(self.sign)
+        outline_powers(o, self.points, WalkStep(self.bloq, self.outcome))
+        o.add(self._reflect, 2 * bits_for(self.points), controlled=True)
+        o.add(FourierTransform(self._size_bitsize, self.reach))

@@ -1,0 +1,47 @@
+"""A report as sections of titles, paragraphs and tables, and its form on a terminal."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple, TypeAlias
+
+from carlq.report.alignment import aligned
+
+_WIDTH = 80
+
+
+class Title(NamedTuple):
+    """One line that is never wrapped."""
+
+    text: str
+
+
+class Paragraph(NamedTuple):
+    text: str
+    indented: bool = True
+
+
+class Columns(NamedTuple):
+    """A row of headings and the rows below it. Each column is aligned by its letter: < or >."""
+
+    rows: Sequence[Sequence[str]]
+    alignment: str
+
+
+Section: TypeAlias = list[Title | Paragraph | Columns]
+
+
+def _text(piece: Title | Paragraph | Columns) -> str:
+    if isinstance(piece, Title):
+        return piece.text
+    if isinstance(piece, Paragraph):
+        indent = "  " * piece.indented
+        return textwrap.fill(piece.text, _WIDTH, initial_indent=indent, subsequent_indent=indent)
+    heading, *body = piece.rows
+    table = [heading, *([f"  {first}", *rest] for first, *rest in body)]
+    return "\n".join(aligned(table, piece.alignment, gap=3))
+
+
+def as_text(sections: Iterable[Section]) -> str:
+    return "\n\n".join("\n".join(map(_text, section)) for section in sections)
