@@ -26,6 +26,16 @@ def _fraction(number: Any) -> Fraction:
     return Fraction(*map(int, mpmath.libmp.to_rational(mpmath.mpf(number)._mpf_)))
 
 
+def _singular_factors(matrix: Any, precision: int) -> tuple[Any, Any, Any]:
+    """U, Σ and Vᵀ. The iteration can stall where singular values agree to their last bit, so it is
+    then run on columns that are shortened unequally, by less than `precision` can tell."""
+    try:
+        return mpmath.svd_r(matrix)
+    except RuntimeError:
+        nudges = [1 - mpmath.ldexp(column, -precision - 8) for column in range(matrix.cols)]
+        return mpmath.svd_r(matrix * mpmath.diag(nudges))
+
+
 def _diagonalize(matrix: Any, precision: int) -> tuple[list[_Givens], list[int]]:
     """Rotations that take an orthogonal matrix to a diagonal of signs, and those signs."""
     rotations = []
@@ -99,7 +109,9 @@ class DenseEncoding(WiredEncoding):
     def _factors(self) -> tuple[list[_Givens], RotationTable, list[_Givens]]:
         with mpmath.workprec(self.precision + 32):
             rows = [[mpmath.mpf(x.numerator) / x.denominator for x in row] for row in self.matrix]
-            left, values, right = mpmath.svd_r(mpmath.matrix(rows) / self.alpha)
+            left, values, right = _singular_factors(
+                mpmath.matrix(rows) / self.alpha, self.precision
+            )
             before, signs_before = _diagonalize(right.T, self.precision)
             after, signs_after = _diagonalize(left, self.precision)
             angles = one_each(

@@ -161,13 +161,14 @@ class EstimationPlanner:
         circuit, normalization = self.circuit, self.circuit.exact_normalization()
         if not (normalization and self._knows_value):
             return
-        low, high = (Fraction(end) / normalization for end in circuit.truncation_error.final)
+        ends = (Fraction(end) / normalization for end in circuit.truncation_error.final)
+        low, high = sorted(end if abs(end) < 1 else end / abs(end) for end in ends)
         yield from self._direct(circuit.core, circuit.outcome(), 0.0, max(low, -high))
         # A bias β lengthens the walk by βP, and lets the sign test do with 2C/β runs.
         confidence = 1 - self.risks.after_sign
         points = budget.measure_only(self.error, normalization / 2, confidence).points
         log_clearance = (math.log(2 * self._sign_constant) - log_of(points)) / 2
-        wanted = math.exp(log_clearance) - float(min(max(low, Fraction(-1)), Fraction(1)))
+        wanted = math.exp(log_clearance) - float(low)
         if 0 < wanted < 0.5 and high > -math.exp(log_clearance):
             turns = Fraction(math.asin(math.sqrt(wanted)) / math.pi)
             run = Biased(circuit.core, circuit.outcome(), turns)

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 from bloqs import count_gates, toffoli_depth
 from bloqs.core.gates import PhaseShift, RotateY, signed_square, turns_towards
+from bloqs.encodings.dense import DenseEncoding
 from bloqs.encodings.slots import SwapSlot
 from bloqs.primitives.arithmetic import (
     AddConstant,
@@ -172,3 +173,13 @@ def test_toffoli_depth_follows_the_carries():
 def test_bad_sizes_are_refused_on_construction(build):
     with pytest.raises(ValueError):
         build()
+
+
+@pytest.mark.parametrize("precision", [64, 65, 66, 67, 96])
+@pytest.mark.parametrize("shift", [0, 1, 3, 9])
+def test_a_dense_matrix_whose_singular_values_are_equal(shift, precision):
+    matrix = np.array([[shift, 1], [-1, shift]])
+    alpha = math.hypot(shift, 1) * (1 + 2.0**-44)
+    rows = tuple(tuple(map(Fraction, row)) for row in matrix.tolist())
+    block = unitary(DenseEncoding(rows, alpha, precision))[::2, ::2]
+    assert np.allclose(alpha * block, matrix, atol=1e-13)

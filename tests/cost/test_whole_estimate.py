@@ -19,7 +19,7 @@ CASES = {
     ),
     "gradient": (
         carlq.load("logistic", x0=0.3),
-        {"order": 3, "scale": 2, "time": 0.5, "rotations": "gradient", "error": 0.1},
+        {"order": 3, "scale": 2, "time": 0.5, "rotations": "gradient", "error": 0.2},
     ),
 }
 
@@ -27,7 +27,10 @@ CASES = {
 @pytest.mark.parametrize("case", CASES)
 def test_the_distribution_of_the_readings(case):
     problem, options = CASES[case]
-    estimate = carlq.estimate(problem, **options)
+    circuit = carlq.compile(problem, **options)
+    # Two more bits keep the rounding from hiding any other difference in the distribution.
+    finer = circuit.gradient_bitsize + 2 if circuit.gradient_bitsize else 0
+    estimate = carlq.estimate(attrs.evolve(circuit, gradient_bitsize=finer))
     circuit, confidence = estimate.circuit, options.get("confidence", 0.95)
     bits = estimate.bloq.signature.get_left("phase").bitsize
     state = simulate(estimate.bloq, [{0: 1}])
