@@ -58,7 +58,7 @@ def test_both_readings_have_their_exact_distribution_with_no_reset_between(outco
     assert np.allclose(values, (np.outer(signs, sizes) - bias) / (1 - bias), equal_nan=True)
 
 
-@pytest.mark.parametrize("confidence", [0.6, 0.95, 0.999])
+@pytest.mark.parametrize("confidence", [0.6, 0.95, pytest.param(0.999, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("time", [0.5, math.pi / 2])
 def test_the_guarantee_holds_at_every_amplitude_whatever_was_forecast(time, confidence):
     """A sign in doubt hands over to a Hadamard test, whose own failures count too."""
