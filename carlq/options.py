@@ -151,57 +151,73 @@ class Settings:
         lambda value, _: checked_order(value),
         int,
         "K",
-        "The truncation order. If it is given, its error is reported as it is. Otherwise it is"
-        " chosen.",
+        "The truncation order: the highest power of the variables that is kept. If it is given, the"
+        " truncation error may be above --error. Otherwise it is chosen to meet --error.",
     )
     scale: float | None = _option(
         None,
         checked_number,
         float,
         "c",
-        "The scale of the conformal map, or of the level weights. Chosen if not given.",
+        "The regularizer's scale. A lower one damps the series' later terms more. Chosen if not"
+        " given.",
     )
     cutoff: float | Formula | None = _option(
         None,
         checked_cutoff,
         str,
         "M",
-        "Where the regularized series ends: a number, or an expression in K and k.",
+        "The last term of the series that the regularizer keeps: a number, or an expression in the"
+        " order K and the term's own number k. Chosen if not given.",
     )
     regularizer: str | None = _word(
-        None, REGULARIZERS, "KIND", "How the series is made to converge: {}. Chosen if not given."
+        None,
+        REGULARIZERS,
+        "KIND",
+        "How the Carleman series is reweighted so that it converges: {}. The first two use the"
+        " conformal map of Zhu et al., levels weights each power of the initial state, and none is"
+        " plain Carleman. Chosen if not given.",
     )
     error: float = _option(
         1e-3,
         checked_error,
         str,
         "EPS",
-        "The error allowed in the output: absolute, or a share of its largest size such as 1%.",
+        "The error allowed in the output: an absolute error, or a share of the output's largest"
+        " size, such as 1%.",
     )
     output: str | None = _option(
         None,
         lambda value, _: str(value),
         str,
         "NAME",
-        "What the error is for: a variable, or a linear function such as mean(u) or S + I."
-        " Default: the first variable.",
+        "The quantity to compute, to which --error applies: a variable, or a linear function such"
+        " as mean(u) or S + I. Default: the first variable.",
     )
     about: str | None = _option(
         None,
         _point,
         str,
         "POINT",
-        f"The point to expand about: a number for each field, or {alternatives(POINTS)}. Chosen if"
-        " neither it nor the order is given.",
+        "The state that the series is expanded about: a number for each equation, or"
+        f" {alternatives(POINTS)}. These mean 0, the initial state, the solution's mean over time,"
+        " an equilibrium, and the problem's own point. Chosen unless --order, --scale or --cutoff"
+        " is given.",
     )
     basis: str | None = _word(
         None,
         BASES,
         "KIND",
-        "The coordinates of the fields: {}. Chosen for a circuit if the order is not given.",
+        "The coordinates that a circuit works in: {}. These are your own variables, the"
+        " eigenvectors of the linear terms, and coordinates in which norms grow slowly. Chosen"
+        " unless --order, --scale or --cutoff is given.",
     )
     time_limit: float = _option(
-        60.0, checked_number, float, "SECONDS", "The processor time that a search may take."
+        60.0,
+        checked_number,
+        float,
+        "SECONDS",
+        "The processor time allowed for each search for the options that are not given.",
     )
 
     @property
@@ -215,27 +231,34 @@ class CircuitOptions:
     """Which circuit to build, and what to make small."""
 
     method: str = _word(
-        "tuned", METHOD_CHOICES, "NAME", "The circuit: {}. The best is the cheapest that applies."
+        "tuned",
+        METHOD_CHOICES,
+        "NAME",
+        "The kind of circuit: {}. Use tuned for small systems, local for large grids, lchs for"
+        " oscillation, and paper for that of Zhu et al. With best, all are counted and the cheapest"
+        " is kept.",
     )
     task: str = _word(
         "value",
         ("value", "state"),
         "WHAT",
-        "What to cost: {}. The value is that of the output. The state is x(T)/‖x(T)‖, prepared to"
-        " within --error in the 2-norm.",
+        "What the circuit is for: {}. The first estimates the output. The second prepares the"
+        " normalized solution as a quantum state, to within --error in the 2-norm.",
     )
     confidence: float = _option(
         0.95,
         _within(0.5, 0.999999, "0.95"),
         float,
-        "P",
-        "The probability that the measurement is within its share of the error.",
+        "CHANCE",
+        "The probability that amplitude estimation stays within its share of the error.",
     )
     rotations: str = _word(
         "synthesized",
         ("synthesized", "gradient", "cheapest"),
         "HOW",
-        "How rotations are made: {}. A gradient looks angles up and adds them to a register.",
+        "How rotations are made: {}. The first uses Clifford and T gates. The second adds each"
+        " angle to a phase-gradient register, which takes fewer T gates and more qubits. The third"
+        " counts both.",
     )
     synthesis: str = _word(
         "ross-selinger",
@@ -248,7 +271,7 @@ class CircuitOptions:
         "t",
         ("t", "qubits", "volume"),
         "COST",
-        "What to make small: {}. These are the T gates, the logical qubits, and the physical"
+        "The cost to minimize: {}. These are the T gates, the logical qubits, and the physical"
         " qubits times the run time.",
     )
     margin: float = _option(
@@ -256,8 +279,8 @@ class CircuitOptions:
         _within(0, 1, "0.1 for 10%"),
         float,
         "SHARE",
-        "When the order and the scale are both chosen, the error must hold if the scale moves by"
-        " this share.",
+        "When carlq chooses both the order and the scale, the error must still be met if the scale"
+        " moves by this share. That rules out a lucky scale.",
     )
 
 
@@ -272,13 +295,21 @@ class Hardware:
     """
 
     physical_error: float = _option(
-        1e-3, _below(1, "1e-3"), float, "P", "The error rate of a physical gate."
+        1e-3, _below(1, "1e-3"), float, "RATE", "The error rate of a physical gate or measurement."
     )
     cycle_time: float = _option(
-        1e-6, _below(1e6, "1e-6 (seconds)"), float, "SECONDS", "One cycle of the surface code."
+        1e-6,
+        _below(1e6, "1e-6 (seconds)"),
+        float,
+        "SECONDS",
+        "The time that one cycle of the surface code takes.",
     )
     failure_budget: float = _option(
-        0.01, _below(1, "0.01"), float, "P", "The chance allowed of any logical error."
+        0.01,
+        _below(1, "0.01"),
+        float,
+        "CHANCE",
+        "The probability allowed for a logical error anywhere in the computation.",
     )
 
 
