@@ -264,8 +264,9 @@ class CircuitOptions:
         "ross-selinger",
         ("ross-selinger", "mixed-fallback"),
         "MODEL",
-        "What a rotation costs in T gates: {}. The second is an average over random circuits that"
-        " measure, and takes far fewer.",
+        "How a rotation's T gates are counted: {}. The first is typical of a unitary Clifford+T"
+        " circuit. The second is the average for randomly chosen circuits with a measurement,"
+        " which take far fewer.",
     )
     minimize: str = _word(
         "t",

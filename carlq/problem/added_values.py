@@ -40,6 +40,9 @@ class Singularity(NamedTuple):
     either_sign: bool = False
 
 
+_AT_PLUS_OR_MINUS_ONE = Singularity("1 minus the square of its argument", lambda a: 1 - a**2)
+
+
 def singularity_of(added: Added) -> Singularity | None:
     if added.function == "power":
         whole = added.exponent.denominator == 1
@@ -47,9 +50,9 @@ def singularity_of(added: Added) -> Singularity | None:
         return Singularity(what, operator.pos, whole)
     return {
         "log": Singularity("the argument of a logarithm", operator.pos),
-        "tan": Singularity("the cosine of an angle", np.cos, True),
-        "asin": Singularity("the distance of a sine from ±1", lambda value: 1 - value**2),
-        "acos": Singularity("the distance of a cosine from ±1", lambda value: 1 - value**2),
+        "tan": Singularity("the cosine of its argument", np.cos, True),
+        "asin": _AT_PLUS_OR_MINUS_ONE,
+        "acos": _AT_PLUS_OR_MINUS_ONE,
     }.get(added.function)
 
 
@@ -113,7 +116,7 @@ class Values:
                 raise ProblemError(
                     f"{shown(added.source)} is singular here: {singularity.what} is {state}"
                     f"{' at some point of the grid' * (self.lattice.points > 1)}.\n"
-                    "Give values at which it is smooth, however near to these."
+                    "Give values at which it is smooth. They may be very close to these."
                 )
         with located(shown(added.source)):
             if added.function == "power":

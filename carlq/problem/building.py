@@ -121,7 +121,7 @@ def regridded(problem: Problem, shape: Sequence[int]) -> tuple[Problem, list[NDA
         return coarse, places
     if expansion.about != "default" or not (expansion.at_rest or expansion.is_given):
         if expansion.point.shape[1] > 1:
-            raise ProblemError("the point of expansion is known on one grid alone.")
+            raise ProblemError("the point of expansion is known only on the original grid.")
         coarse = about_point(coarse, expansion.point, expansion.about)
     return in_basis(coarse, expansion.basis, problem.basis), places
 

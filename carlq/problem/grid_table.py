@@ -104,7 +104,7 @@ class GridTable:
     def _check_exists(self, wall: str, place: str) -> None:
         if (axis := _WALLS[wall][0]) >= self.axes:
             raise ProblemError(
-                f"{place}: {wall} is a wall in {AXIS_NAMES[axis]}, and the grid has"
+                f"{place}: {wall} is a wall of the {AXIS_NAMES[axis]} axis, and the grid has"
                 f" {_counted(self.axes)}.\nRemove it, or give points an entry for each axis."
             )
 
@@ -120,7 +120,7 @@ class GridTable:
             for name, other in (pair, pair[::-1]):
                 if found.get(name) == "periodic" != found.get(other):
                     raise ProblemError(
-                        f"{place}.{name}: it is periodic, and its partner {other} is not.\n"
+                        f"{place}.{name}: it is periodic, and the opposite wall, {other}, is not.\n"
                         f'Write {other} = "periodic" too, or choose another kind for {name}.'
                     )
             if missing := [name for name in pair if name not in found]:

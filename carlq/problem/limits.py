@@ -42,7 +42,7 @@ def check_grid(shape: tuple[int, ...], fields: int) -> None:
         check(
             fields * sum(shape),
             MAX_UNKNOWNS // 16,
-            "fields × the points of the axes",
+            "the number of fields times the sum of the axes' points",
             "Use a coarser grid.",
         )
 
@@ -54,4 +54,6 @@ def check_coefficients(count: int) -> None:
 
 def check_unpacked(size: int) -> None:
     """Refuse to unpack `size` bytes from a file of matrices."""
-    check(size, MAX_ARCHIVE_BYTES, "the unpacked size in bytes", "Store the matrices sparse.")
+    check(
+        size, MAX_ARCHIVE_BYTES, "the unpacked size in bytes", "Save the matrices in sparse form."
+    )

@@ -19,6 +19,7 @@ from carlq.problem import limits
 from carlq.problem.added_values import Values
 from carlq.problem.assembly import Forcing, assemble, held_lattice
 from carlq.problem.building import build
+from carlq.problem.first_point import first_point
 from carlq.problem.grid import Grid
 from carlq.problem.grid_table import GridTable
 from carlq.problem.language import Language
@@ -27,7 +28,6 @@ from carlq.problem.origin import Tables
 from carlq.problem.overrides import initial_values, is_list
 from carlq.problem.polynomial_form import Piecewise, PolynomialForm
 from carlq.problem.problem import Problem
-from carlq.problem.resting import first_point
 from carlq.problem.singularities import watched
 from carlq.problem.systems import separable
 from carlq.problem.systems.data import FieldData, Separated
@@ -108,8 +108,8 @@ class Model:
         return {**implied, **own}
 
     @property
-    def counts_points(self) -> bool:
-        """Whether the equations use shift, and so hold on one grid alone."""
+    def uses_shift(self) -> bool:
+        """If they do, the equations cannot be moved to a grid with other points."""
         tables = [self.tables.get(table) for table in ("equations", "definitions")]
         return bool(re.search(r"\bshift\s*\(", str(tables)))
 
@@ -287,7 +287,7 @@ class Model:
             if self._grid_table:
                 remedy = "Give a value for each point, or one for all, here or with --x0."
             raise ProblemError(
-                f"the list has {len(value):,} values, where {points:,} should be.\n{remedy}"
+                f"the list has {len(value):,} values, and needs {points:,}.\n{remedy}"
             )
         is_real_array = isinstance(value, np.ndarray) and value.dtype.kind in "iuf"
         if is_real_array or set(map(type, value)) <= _PLAIN_NUMBERS:

@@ -27,10 +27,15 @@ if TYPE_CHECKING:
     from carlq.problem.model import Model
 
 
+def _origin_with_added(problem: Problem) -> Tables | None:
+    """The problem's origin, if its system has added variables."""
+    origin = problem.origin
+    return origin if isinstance(origin, Tables) and origin.has_functions else None
+
+
 def added_variables(problem: Problem) -> tuple[AddedVariable, ...]:
     """Those that make the equations polynomial. In the system they follow the user's fields."""
-    origin = problem.origin
-    if not (isinstance(origin, Tables) and origin.has_functions):
+    if not (origin := _origin_with_added(problem)):
         return ()
     model = origin.model()
     form = model.form_on(origin.grid)
@@ -39,8 +44,7 @@ def added_variables(problem: Problem) -> tuple[AddedVariable, ...]:
 
 def with_added(problem: Problem, values: Sequence[float]) -> list[float]:
     """A uniform point of the user's fields, followed by the mean of each added field there."""
-    origin = problem.origin
-    if not (isinstance(origin, Tables) and origin.has_functions):
+    if not (origin := _origin_with_added(problem)):
         return list(values)
     added = Values(origin.model().form_on(origin.grid), values).added(origin.centres)
     return [*values, *(float(np.mean(scalars.rounded(value))) for value in added)]
@@ -48,8 +52,7 @@ def with_added(problem: Problem, values: Sequence[float]) -> list[float]:
 
 def consistent(problem: Problem, state: NDArray[np.float64]) -> NDArray[np.float64]:
     """Another `system.initial`, with its added fields made to follow the user's."""
-    origin = problem.origin
-    if not (isinstance(origin, Tables) and origin.has_functions):
+    if not (origin := _origin_with_added(problem)):
         return state
     form, shape = origin.model().form_on(origin.grid), problem.lattice.shape
 
@@ -74,10 +77,11 @@ def check_singularities(problem: Problem, time: float) -> None:
     while start.fields * np.prod(shape) > singularities.MAX_UNKNOWNS and max(shape) > 8:
         shape[np.argmax(shape)] = (max(shape) + 1) // 2
     if tuple(shape) != start.shape:
-        if model.counts_points:
+        if model.uses_shift:
             warnings.warn(
-                f"{model.source}: the grid is too large to check for singularities, and shift rules"
-                " out a coarser one.",
+                f"{model.source}: the grid is too large to check for singularities, such as a"
+                " denominator that reaches 0, and equations with shift(...) cannot be checked on a"
+                " coarser one.",
                 stacklevel=1,
             )
             return
@@ -111,8 +115,8 @@ class Tables:
         self, problem: Problem, shape: Sequence[int]
     ) -> tuple[Problem, list[NDArray[np.float64]]]:
         """The initial values are interpolated, however they were given."""
-        if (model := self.model()).counts_points:
-            raise ProblemError("shift counts points, so its equations hold on one grid alone.")
+        if (model := self.model()).uses_shift:
+            raise ProblemError("equations with shift(...) cannot be moved to another grid.")
         coarse, start, places = self.coarsened(_start(problem), shape)
         return model.problem_on(coarse, problem.name, start, self.rescale), places
 

@@ -21,6 +21,7 @@ from carlq.problem.systems.data import FieldData
 from carlq.problem.systems.separable import Profile
 from carlq.problem.text import scalars
 from carlq.problem.text.expansion import Expander
+from carlq.problem.text.functions import NotSmoothError
 from carlq.problem.text.parser import parse
 from carlq.problem.text.polynomial import TIME, Polynomial
 from carlq.problem.text.tokens import normalized, tokenize
@@ -56,7 +57,7 @@ def read_output(
         for monomial, coefficient in polynomial.items():
             if monomial.wave or any(not 0 <= f < len(language.fields) for f, _ in monomial.factors):
                 raise ProblemError(
-                    "it depends on t, itself or through a wall.\nLeave that part out."
+                    "it depends on t, directly or through a boundary value.\nLeave that part out."
                 )
             weight = separable.multiply(outer, scalars.as_profile(coefficient))
             if not monomial.factors:
@@ -76,19 +77,16 @@ def read_output(
 
 def _linear(expander: Expander, node: Node) -> Polynomial:
     remedy = "Use a sum of variables, each times a number or a function of position."
+    not_linear = f"{shown(node.text)} is not linear in the variables.\n{remedy}"
     try:
         polynomial = expander.polynomial(node)
-    except ProblemError as error:
-        if " polynomial " not in str(error):
-            raise
-        raise ProblemError(
-            f"{shown(node.text)} is not linear in the variables.\n{remedy}"
-        ) from None
+    except NotSmoothError:
+        raise ProblemError(not_linear) from None
     fields = {field for monomial in polynomial for field, _ in monomial.factors}
     if TIME[0] in fields:
         raise ProblemError(f"{shown(node.text)} depends on t.\n{remedy}")
     if fields & expander.functions.added.keys() or any(len(m.factors) > 1 for m in polynomial):
-        raise ProblemError(f"{shown(node.text)} is not linear in the variables.\n{remedy}")
+        raise ProblemError(not_linear)
     return polynomial
 
 
@@ -138,7 +136,8 @@ def _named_reductions(
         case Call(text, function, argument) if function in _REDUCTIONS:
             if re.search(r"\b(mean|sum) *\(", text[1:]) or any(name in text for name in at_points):
                 raise ProblemError(
-                    f"{shown(text)} holds a value at a point, a mean or a sum.\nWrite that outside."
+                    f"{shown(text)} has another mean, a sum or a value at a point inside it.\n"
+                    "Move that outside, as in mean(u) - u[0]."
                 )
             reduced[text] = node
             return Name(text)

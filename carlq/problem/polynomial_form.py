@@ -119,7 +119,7 @@ class PolynomialForm:
         limits.check(
             max(self._walls.reach(stencil)) if self._walls else 0,
             limits.MAX_REACH,
-            "the reach of an added variable's stencil",
+            "the number of points that the equation of a function reaches",
             "Nest fewer derivatives inside functions.",
         )
         return Piecewise(self._rate(field, 0, None), {r: self._rate(field, 0, r) for r in regions})

@@ -91,7 +91,9 @@ def check_path(form: PolynomialForm, start: NDArray[np.float64], time: float, so
             if solver.status == "finished" or not singularities:
                 return
     warnings.warn(
-        f"{source}: singularities were sought only up to t = {solver.t:.4g}.", stacklevel=1
+        f"{source}: the check that every function in the equations stays smooth got only as far as"
+        f" t = {solver.t:.4g}.",
+        stacklevel=1,
     )
 
 

@@ -66,7 +66,9 @@ def _undifferentiated(key: str) -> tuple[str, int]:
     elif match := _LEIBNIZ.fullmatch(key):
         key, order = match[2] or match[3], int(match[1]) if match[1] in [*"23456789"] else 1
         order = "²³⁴".index(match[1]) + 2 if match[1] in [*"²³⁴"] else order
-    limits.check(order, limits.MAX_ORDER_IN_TIME, "the order", "Write it as several equations.")
+    limits.check(
+        order, limits.MAX_ORDER_IN_TIME, "the order in time", "Write it as several equations."
+    )
     return key, order
 
 

@@ -123,7 +123,7 @@ def test_a_window_keeps_the_values_and_boundaries_around_its_point(point):
         ({"points": 2.5}, "whole number"),
         ({"points": 0}, "whole number"),
         ({"left": 1}, "no ends"),
-        ({"start": "x"}, "cannot depend on x"),
+        ({"start": "x"}, "cannot depend on the position"),
         ({"boundary": "neumann", "left": "u"}, "cannot depend on the variables"),
         ({"boundary": "neumann", "left": {"w": 1}}, "no variable w"),
         ({"initial": [1, 2]}, "list has 2 values"),

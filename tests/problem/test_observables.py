@@ -45,6 +45,12 @@ def test_what_is_not_a_linear_function_is_refused(text):
         carlq.solve(ROOM, output=text)
 
 
+@pytest.mark.parametrize("text", ["mean(abs(u))", "sign(u[0,0])", "mean(sin(u))"])
+def test_a_function_of_the_variables_is_called_not_linear(text):
+    with pytest.raises(carlq.OptionError, match="is not linear in the variables"):
+        ROOM.observable(text)
+
+
 @pytest.mark.parametrize(
     ("problem", "output"),
     [(ROOM, "mean(u)"), (PAIR, "a - b/1e4"), (carlq.load("kpp-fisher"), "sum(u)")],

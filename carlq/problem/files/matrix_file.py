@@ -88,7 +88,7 @@ def _from_carlin(arrays: dict[str, Any]) -> dict[str, Any]:
         given = np.ravel(rest.pop(keys[word])).tolist() if word in keys else None
         if given is not None and [[count] for count in found] != [given]:
             raise ProblemError(
-                f"{word} is {shown(given).strip('[]')}, and is not the number of {what} in F.\n"
+                f"{word} is {shown(given).strip('[]')}, which is not the number of {what} in F.\n"
                 "Save F as a cell of F1, ..., Fk, where Fj has n rows and n^j columns."
             )
     for degree, matrix in enumerate(matrices, 1):

@@ -146,7 +146,9 @@ class Expander:
         """The value of an expression in parameters alone."""
         value = self.scalar(node)
         if not isinstance(value, Fraction):
-            raise ProblemError("this value cannot depend on x.\nUse numbers and parameters.")
+            raise ProblemError(
+                "this value cannot depend on the position.\nUse numbers and parameters."
+            )
         return value
 
     def _expand(self, node: Node, offset: int) -> Polynomial:
@@ -211,8 +213,8 @@ class Expander:
     def _grid(self) -> Grid:
         if self.grid is None:
             raise ProblemError(
-                "this value cannot depend on x.\n"
-                "Use numbers and parameters, and write what varies with x in the equations."
+                "this value cannot depend on the position.\n"
+                "Use numbers and parameters, and write what varies in the equations."
             )
         return self.grid
 
@@ -255,4 +257,9 @@ class Expander:
 
 def _check_reach(steps: Sequence[Any]) -> None:
     remedy = "Nest fewer derivatives, or shift by less."
-    limits.check(max(map(abs, steps)), limits.MAX_REACH, "the stencil's reach", remedy)
+    limits.check(
+        max(map(abs, steps)),
+        limits.MAX_REACH,
+        "the number of points that a difference reaches",
+        remedy,
+    )

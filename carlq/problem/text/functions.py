@@ -39,6 +39,10 @@ _LARGEST_MULTIPLE = 3
 _LARGEST_SHIFT = 30
 
 
+class NotSmoothError(ProblemError):
+    """A function with a corner or a jump is applied to a variable or to t."""
+
+
 class Added(NamedTuple):
     """A variable that stands for a function of a polynomial.
 
@@ -398,12 +402,12 @@ def _as_wave(function: str, argument: Polynomial) -> Polynomial | None:
     return combination([(along, wave(_ZERO, rate, sine)), (across, wave(_ZERO, rate, not sine))])
 
 
-def _not_smooth(function: str, source: str) -> ProblemError:
+def _not_smooth(function: str, source: str) -> NotSmoothError:
     fault, smooth = {
         "abs": ("corner", "sqrt(a^2 + 0.01) for abs(a)"),
         "sign": ("jump", "tanh(10 a) for sign(a)"),
     }.get(function, ("jump", "(1 + tanh(10 a))/2 for step(a)"))
-    return ProblemError(
+    return NotSmoothError(
         f"{shown(source)} has a {fault}, and no polynomial equation follows a function through"
         f" one.\nUse a smooth form, such as {smooth}, or solve each smooth stretch on its own."
     )

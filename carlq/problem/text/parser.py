@@ -20,6 +20,10 @@ _BARS = re.compile(r"\|([^|]*[^-+*/^(| ]) ?\|")
 _ALONG_AN_AXIS = re.compile(r"(?:d|d_d)?([yz])|d([yz])\2|d2_d([yz])2")
 
 
+class _MissingAxisError(ProblemError):
+    """A coordinate or a derivative is along an axis that the grid does not have."""
+
+
 @attrs.frozen
 class Vocabulary:
     """The names and functions that an expression may use.
@@ -53,11 +57,11 @@ class Vocabulary:
         if letters and (axis := max(letters)) not in "xyz"[: self.axes]:
             what = "a coordinate" if word == axis else f"a derivative in {axis}"
             if not self.axes:
-                return ProblemError(f"{shown(word)} is {what}.\nAdd a [grid].")
+                return ProblemError(f"{shown(word)} is {what}.\nAdd a [grid] table.")
             example = ", ".join(["64"] * ("xyz".index(axis) + 1))
-            return ProblemError(
-                f"{shown(word)} is {what}, and the grid has no such axis.\nGive [grid] an entry of"
-                f" points for each axis, as in points = [{example}], or define {shown(word)}."
+            return _MissingAxisError(
+                f"{shown(word)} is {what}, and the grid has no such axis.\nIn [grid], give a number"
+                f" of points for each axis, as in points = [{example}], or define {shown(word)}."
             )
         hint = suggestion(word, [*self.names, *self.functions])
         return ProblemError(f"{shown(word)} is not defined.\n{hint}{self.remedy}")
@@ -225,7 +229,7 @@ class _Parser:
         if word in names:
             return Name(word)
         error = self.vocabulary.unknown(word)
-        if self.next.kind == "(" and functions and "no such axis" not in str(error):
+        if self.next.kind == "(" and functions and not isinstance(error, _MissingAxisError):
             raise ProblemError(f"{error} The functions are {', '.join(functions)}.")
         raise error
 

@@ -99,7 +99,10 @@ class Multiplier:
     def spend(self, products: int) -> None:
         self._products += products
         limits.check(
-            self._products, limits.MAX_PRODUCTS, "the number of products to expand", _SHORTEN
+            self._products,
+            limits.MAX_PRODUCTS,
+            "the number of products needed to expand it",
+            _SHORTEN,
         )
 
     def product(self, a: Polynomial, b: Polynomial) -> Polynomial:

@@ -61,8 +61,7 @@ class Ranges:
 
     def too_many(self) -> LimitError:
         return LimitError(
-            f"{self.option} has more than {self.limit:,} values, and is limited to {self.limit:,}."
-            " Take larger steps."
+            f"{self.option} is limited to {self.limit:,} values, and has more. Take larger steps."
         )
 
     def _refusal(self, word: str, trouble: str) -> OptionError:
