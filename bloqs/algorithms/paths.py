@@ -36,12 +36,17 @@ STAY, JOIN = 0, -1
 
 
 class Edge(NamedTuple):
-    """A branch out of a level, with its flow. The flow's sign is the sign of the edge."""
+    """A branch out of a level, with its flow. The flow's sign is the sign of the edge.
+
+    Attributes:
+        odds: The weight with which it is prepared, if that is not the flow.
+    """
 
     level: int
     waiting: bool
     branch: int
     flow: Fraction
+    odds: Fraction | None = None
 
 
 @attrs.frozen(cache_hash=True)
@@ -101,10 +106,10 @@ class PathStep(WiredBloq):
         branches = tuple(sorted({edge.branch for edge in edges}))
         leaving: dict[int, dict[int, Fraction]] = defaultdict(dict)
         arriving: dict[int, dict[int, Fraction]] = defaultdict(dict)
-        for level, waiting, branch, flow in edges:
+        for level, waiting, branch, flow, odds in edges:
             node, code = node_index(level, waiting, order), branches.index(branch)
-            leaving[node][code] = flow
-            arriving[node - _drop(branch, order)][code] = abs(flow)
+            leaving[node][code] = odds or flow
+            arriving[node - _drop(branch, order)][code] = flow if odds else abs(flow)
         sizes = bits_for(order) + 1, max(bits_for(len(branches)), 1)
         prepare, unprepare = (
             BranchWeights.of(*sizes, flows, precision) for flows in (leaving, arriving)

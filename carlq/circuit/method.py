@@ -114,6 +114,10 @@ class Method(abc.ABC):
         """What `symbolic` gives, followed by any step that brings the output into one amplitude."""
         return state
 
+    def with_fewer_angles(self, plan: Any) -> Plan:
+        """A plan for the same polynomial that is cheaper where every rotation is synthesized."""
+        return plan
+
     def narrower(self, plan: Any) -> Sequence[Plan]:
         """Plans for the same series that take fewer qubits, and more gates."""
         return ()

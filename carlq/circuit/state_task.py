@@ -53,11 +53,17 @@ class StateTask(StateMethod):
         return self._inner.forecast(regularizer)
 
     def plan(self, regularizer: Regularizer) -> StatePlan:
-        inner, centre = self._inner.plan(regularizer), self._inner.problem.centre
+        return self._around(self._inner.plan(regularizer))
+
+    def with_fewer_angles(self, plan: StatePlan) -> StatePlan:
+        return self._around(self._inner.with_fewer_angles(plan.inner))
+
+    def _around(self, inner: Plan) -> StatePlan:
+        centre = self._inner.problem.centre
         run = inner.normalization * Fraction(inner.units[: centre.fields].max())
         offset = midpoint(exact_norm(centre)) if centre.any() else Fraction(0)
         return StatePlan(
-            regularizer=regularizer,
+            regularizer=inner.regularizer,
             degree=inner.degree,
             normalization=run + offset,
             units=np.ones_like(inner.units),

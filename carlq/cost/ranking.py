@@ -15,7 +15,7 @@ from carlq.options import Hardware
 def with_rotations(circuit: ChosenCircuit) -> Iterator[ChosenCircuit]:
     """The circuit in each way of making rotations that its options allow."""
     if circuit.options.rotations != "gradient":
-        yield circuit
+        yield attrs.evolve(circuit, plan=circuit.method.with_fewer_angles(circuit.plan))
     if circuit.options.rotations != "synthesized":
         yield attrs.evolve(circuit, gradient_bitsize=logical_cost(circuit).gradient_bitsize_needed)
 

@@ -66,6 +66,9 @@ class TunedMethod(StateMethod):
     def plan(self, regularizer: Regularizer) -> TunedPlan:
         return self._planner.plan(regularizer)
 
+    def with_fewer_angles(self, plan: TunedPlan) -> TunedPlan:
+        return self._planner.with_fewer_angles(plan)
+
     def _encodings(self, plan: TunedPlan) -> dict[int, WiredEncoding]:
         return {
             degree: self._given[degree]
@@ -85,7 +88,9 @@ class TunedMethod(StateMethod):
             prepare = prepare_data(plan.initial, bits)
         if plan.runs:
             return PathWeightedLCU(order, start, prepare, _run_steps(plan, encodings))
-        edges = ([Edge(*f.source, f.branch, f.amount) for f in step] for step in flows.steps)
+        edges = (
+            [Edge(*f.source, f.branch, f.amount, f.odds) for f in step] for step in flows.steps
+        )
         steps = (PathStep.from_edges(step, order, self._slot, encodings, bits) for step in edges)
         return PathWeightedLCU(order, start, prepare, tuple(steps))
 

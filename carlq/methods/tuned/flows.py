@@ -30,12 +30,18 @@ class Edge(NamedTuple):
 
 
 class Flow(NamedTuple):
-    """An edge, with the signed weight of all the paths through it."""
+    """An edge, with the signed weight of all the paths through it.
+
+    Attributes:
+        odds: The chance with which its source prepares it, if that is not its share of the flow.
+            `amount` is then only its share of what arrives at its target.
+    """
 
     source: Node
     target: Node
     branch: int
     amount: Fraction
+    odds: Fraction | None = None
 
 
 class Flows(NamedTuple):

@@ -23,6 +23,7 @@ from carlq.methods.tuned.design import Descent, Design, Encoding, staircases
 from carlq.methods.tuned.flows import NOTHING, Flows, newton_graph
 from carlq.methods.tuned.levels import Levels
 from carlq.methods.tuned.runs import Runs, SharedPaths
+from carlq.methods.tuned.sharing import with_shared_angles
 from carlq.methods.tuned.taylor import taylor_polynomial, to_newton
 from carlq.options import Settings
 from carlq.plan.blocks import Block, exact_norm_squared, linear_blocks, nonlinear_blocks
@@ -150,6 +151,15 @@ class TunedPlanner:
             runs=paths.runs if shared else None,
         )
 
+    def with_fewer_angles(self, plan: TunedPlan) -> TunedPlan:
+        """With the angles of light nodes shared. Shared steps have few to begin with."""
+        if plan.runs or not plan.degree:
+            return plan
+        rotations = plan.degree * self._step_rotations(plan.blocks, plan.regularizer.order)
+        with working_precision(plan.precision + 32):
+            flows = with_shared_angles(plan.flows, rotations)
+        return attrs.evolve(plan, flows=flows, normalization=flows.total)
+
     def _plan_nothing(self, regularizer: Regularizer) -> TunedPlan:
         return TunedPlan(
             regularizer=regularizer,
@@ -195,13 +205,16 @@ class TunedPlanner:
                 )
             polynomial = self._polynomial(regularizer, design, 20)
             log_normalization, degree = polynomial.log_normalization, len(polynomial.nodes)
-        blocks = design.encoding.blocks
-        # A chain has one node a step; otherwise every level has its own angles.
-        chain = not blocks[1].norm and len(blocks) <= 2
-        step: float = 4 if chain else (4 + len(blocks)) * regularizer.order
-        if self._system.size > 1:
-            step += 2 * regularizer.order + sum(block.rotations for block in blocks.values())
+        step = self._step_rotations(design.encoding.blocks, regularizer.order)
         return Forecast(log_normalization + self._log_unit(design), step * degree)
+
+    def _step_rotations(self, blocks: Mapping[int, Block], order: int) -> float:
+        """Roughly. A chain has one node a step; otherwise every level has its own angles."""
+        chain = not blocks[1].norm and len(blocks) <= 2
+        step: float = 4 if chain else (4 + len(blocks)) * order
+        if self._system.size > 1:
+            step += 2 * order + sum(block.rotations for block in blocks.values())
+        return step
 
     def _log_unit(self, design: Design) -> float:
         return math.log(self._output.norm(self._units * design.encoding.scales))
