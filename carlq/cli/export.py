@@ -7,6 +7,7 @@ from carlq.cli import arguments
 from carlq.cli.arguments import option
 from carlq.cli.request import Request, takes_request
 from carlq.errors import OptionError
+from carlq.options import CircuitOptions, picked
 
 if TYPE_CHECKING:
     from carlq.report.exports.writing import Export
@@ -24,6 +25,14 @@ def _summary(result: "Export", path: str) -> str:
         f"{number(counts.qubits)} qubits, {number(counts.toffoli)} Toffolis,"
         f" {number(counts.rotations)} rotations",
     ]
+    if real := result.clifford_t:
+        lines += [
+            f"{number(real['t'])} T gates with its {number(real['angles'])} angles synthesized;"
+            f" the model gives {number(real['model_t'])}",
+            f"the file is unitary, so its Toffolis take more: it has {number(real['t_in_file'])}",
+            f"synthesis moves a value by at most {number(real['error'], 2)}",
+            f"multiply amplitudes by exp({real['global_phase']:.12g}i), which the gates leave out",
+        ]
     lines += [
         f"{output.name} = {output.offset:.12g} + {number(result.normalization, 12)} * amplitude of"
         f" the state with ones at {list(output.ones)}"
@@ -39,13 +48,23 @@ def export(
     form: Annotated[
         str, option("--format", "NAME", "One run: qasm, qasm3 or cirq. The total: qref or qdk.")
     ] = "qasm",
+    gates: Annotated[
+        str,
+        option(
+            "--gates",
+            "SET",
+            "The gates of one run: rotations keeps rotations and Toffolis, and clifford+t"
+            " synthesizes them.",
+        ),
+    ] = "rotations",
     path: Annotated[str | None, option("-o", "FILE", "Write here, not to standard output.")] = None,
     as_json: arguments.Json = False,
 ) -> None:
     """Write the circuit, or its counts, for another tool."""
-    from carlq.report.exports.formats import check_format
+    from carlq.report.exports.formats import check_format, check_gates
 
     check_format(form)
+    check_gates(gates, form, picked(CircuitOptions, request.options).synthesis)
     if path is None and as_json:
         raise OptionError("--json takes standard output. Add -o FILE for the export itself.")
     request.check_outputs(("-o", path))
@@ -54,7 +73,7 @@ def export(
     from carlq.report import serialize
     from carlq.report.exports import writing
 
-    result = writing.export(circuit, path, format=form)
+    result = writing.export(circuit, path, format=form, gates=gates)
     arguments.warn(result.warnings)
     if path is None:
         print(result.text, end="")

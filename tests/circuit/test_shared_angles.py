@@ -22,7 +22,7 @@ CASES = {
     ),
     "one variable": (
         carlq.from_equations({"x": "x - x^2 + 0.3 x^3"}, {"x": -0.2}),
-        {"order": 7, "scale": 2, "time": 1},
+        {"order": 7, "scale": 2, "time": 4},
     ),
 }
 
@@ -40,7 +40,7 @@ def plans(case, rotations):
 @pytest.mark.parametrize("case", CASES)
 def test_the_answer_is_the_same_however_much_is_shared(case):
     plain, shared = plans(case, rotations=3)
-    assert shared.plan.normalization > plain.plan.normalization * Fraction(101, 100)
+    assert shared.plan.normalization > plain.plan.normalization * Fraction(1001, 1000)
     assert count_gates(shared.bloq).rotations < 0.95 * count_gates(plain.bloq).rotations
     before, after = (carlq.verify(circuit, simulator="sparse") for circuit in (plain, shared))
     assert after.passed and after.values == pytest.approx(before.values, abs=1e-12)

@@ -1,5 +1,6 @@
 """The formats by name, which can be checked before anything is compiled."""
 
+from importlib.util import find_spec
 from pathlib import Path
 
 from carlq.errors import OptionError
@@ -9,6 +10,7 @@ from carlq.problem.messages import shown
 MAX_GATES = {"qasm": 10_000_000, "qasm3": 10_000_000, "cirq": 200_000}
 """The formats that list the gates of one run, and the most that each may list."""
 FORMATS = (*MAX_GATES, "qref", "qdk")
+GATE_SETS = ("rotations", "clifford+t")
 _CONTENTS = {"qasm": "OpenQASM 2", "qasm3": "OpenQASM 3"}
 _SUFFIXES = {
     ".qasm": ("qasm", "qasm3"),
@@ -23,6 +25,28 @@ _SUFFIXES = {
 def check_format(name: str) -> None:
     if name not in FORMATS:
         raise OptionError(f"--format must be one of {', '.join(FORMATS)}, not {name!r}.")
+
+
+def check_gates(gates: str, format: str, synthesis: str) -> None:
+    if gates not in GATE_SETS:
+        raise OptionError(f"--gates must be {' or '.join(GATE_SETS)}, not {gates!r}.")
+    if gates == "rotations":
+        return
+    if format not in MAX_GATES:
+        raise OptionError(
+            f"--format {format} holds counts, and no gates. Use --gates clifford+t with qasm, qasm3"
+            " or cirq."
+        )
+    if synthesis != "ross-selinger":
+        raise OptionError(
+            f"--synthesis {synthesis} draws a new circuit for every run and measures, so no one"
+            " file holds it. Leave it out to use --gates clifford+t."
+        )
+    if find_spec("qiskit") is None:
+        raise OptionError(
+            "--gates clifford+t needs the package qiskit.\n"
+            "Install it with: pip install 'carlq[synthesis]'"
+        )
 
 
 def name_warnings(path: File, format: str) -> list[str]:

@@ -3,24 +3,29 @@
 from __future__ import annotations
 
 import json
+import math
 import os
 from collections.abc import Iterable, Iterator
+from fractions import Fraction
 from typing import Any
 
 import attrs
 import cirq
+from qualtran import Bloq
 
 from bloqs.core.counting import count_gates
 from carlq.circuit.cirq_circuit import to_cirq
+from carlq.circuit.clifford_t import InCliffordT
 from carlq.circuit.compiled import Circuit
 from carlq.cost.estimate import Estimate
 from carlq.cost.logical import Counts
+from carlq.cost.synthesis import t_count
 from carlq.errors import LimitError, OptionError
 from carlq.files import replacing
 from carlq.numerals import number
-from carlq.plan.numbers import plain_number
+from carlq.plan.numbers import log_of, plain_number
 from carlq.report.exports import qasm, qdk, qref
-from carlq.report.exports.formats import MAX_GATES, check_format, name_warnings
+from carlq.report.exports.formats import MAX_GATES, check_format, check_gates, name_warnings
 from carlq.report.exports.readout import Output, Readout
 
 _OUTPUTS_IN_COMMENTS = 32
@@ -37,6 +42,8 @@ class Export:
         normalization: N. An int where a float would overflow.
         outputs: The `name`, `offset` and `ones` of each variable, in a format that lists gates.
         damped: Whether a last rotation brings fields of different units to one normalization.
+        clifford_t: With `gates="clifford+t"`, what synthesis came to: the real `t` beside the
+            model's `model_t`, and the other keys that `carlq export --json` gives.
         warnings: What a reader of the file has to know.
         text: The file's contents, when no path was given.
     """
@@ -47,6 +54,7 @@ class Export:
     normalization: float | int
     outputs: tuple[Output, ...] = attrs.field(default=(), repr=False)
     damped: bool = False
+    clifford_t: dict[str, Any] | None = None
     warnings: list[str]
     text: str | None = attrs.field(default=None, repr=False)
 
@@ -64,6 +72,7 @@ class Export:
             "counts": self.counts._asdict(),
             "normalization": self.normalization,
             "damped": self.damped,
+            "clifford_t": self.clifford_t,
             "outputs": [output._asdict() | {"ones": list(output.ones)} for output in self.outputs],
             "warnings": self.warnings,
         }
@@ -74,6 +83,9 @@ def _comments(result: Export, readout: Readout) -> Iterator[str]:
     yield f"carlq {json.dumps(result.settings)}"
     yield "From |0...0>: x(T) = offset + normalization * amplitude of the state with `ones` set."
     yield f"normalization {qasm.digits(readout.normalization)}"
+    if result.clifford_t:
+        yield "First multiply the amplitude by exp(i * global_phase), which these gates leave out."
+        yield f"clifford+t {json.dumps(result.clifford_t)}"
     few = len(result.outputs) <= _OUTPUTS_IN_COMMENTS
     for output in result.outputs if few else [readout.own_output()]:
         yield f"output {json.dumps(output._asdict())}"
@@ -81,14 +93,45 @@ def _comments(result: Export, readout: Readout) -> Iterator[str]:
         yield f"warning {json.dumps(warning)}"
 
 
-def _one_run(circuit: Circuit, format: str) -> tuple[Export, Iterable[str]]:
-    readout = Readout(circuit)
-    if (gates := count_gates(readout.bloq).gates) > MAX_GATES[format]:
+def _check_size(gates: int, format: str, about: str = "") -> None:
+    if gates > MAX_GATES[format]:
         raise LimitError(
-            f"one run has {gates:,} gates, and --format {format} lists at most"
+            f"one run has {about}{gates:,} gates, and --format {format} lists at most"
             f" {number(MAX_GATES[format])}. Lower --order, or use --format qref."
         )
+
+
+def _synthesized(readout: Readout, estimate: Estimate, format: str) -> tuple[Bloq, dict[str, Any]]:
+    """The run in Clifford+T, at the estimate's precision or any finer one that the file needs."""
+    counts, errors = estimate.logical.counts(readout.bloq), estimate.errors
+    log_precision, price = estimate.logical.log_precisions[0], estimate.logical.t_per_rotation
+    if not estimate.amplification and readout.normalization and counts.rotations:
+        allowed = errors["block_encoding"] + errors["preparation"] - readout.circuit.encoding_error
+        needed = math.log(allowed) - log_of(counts.rotations * readout.normalization)
+        log_precision = min(log_precision, needed)
+    # Each T gate of a rotation comes with at least one other gate.
+    _check_size(count_gates(readout.bloq).gates + 2 * price * counts.rotations, format, "about ")
+    bloq = InCliffordT(readout.bloq, math.exp(log_precision))
+    angles = len(bloq.words)
+    _check_size((gates := count_gates(bloq)).gates, format)
+    return bloq, {
+        "t": t_count(count_gates(readout.bloq), 0) + bloq.rotation_t,
+        "model_t": counts.t,
+        "t_in_file": gates.bare_t,
+        "angles": angles,
+        "precision": bloq.precision,
+        "error": float(readout.normalization * Fraction(bloq.distance)),
+        "global_phase": math.tau * bloq.missing_phase,
+    }
+
+
+def _one_run(circuit: Circuit, format: str, gates: str) -> tuple[Export, Iterable[str]]:
+    readout = Readout(circuit)
+    _check_size(count_gates(readout.bloq).gates, format)
     outputs, estimate = readout.outputs(), Estimate(circuit)
+    bloq, facts = (
+        (readout.bloq, None) if gates == "rotations" else _synthesized(readout, estimate, format)
+    )
     result = Export(
         format=format,
         settings=_settings(estimate),
@@ -96,11 +139,12 @@ def _one_run(circuit: Circuit, format: str) -> tuple[Export, Iterable[str]]:
         normalization=plain_number(readout.normalization),
         outputs=outputs,
         damped=readout.is_damped,
+        clifford_t=facts,
         warnings=estimate.warnings + readout.warnings(),
     )
     if format == "cirq":
-        return result, [cirq.to_json(to_cirq(readout.bloq), indent=None), "\n"]
-    return result, qasm.lines(readout.bloq, 2 + (format == "qasm3"), _comments(result, readout))
+        return result, [cirq.to_json(to_cirq(bloq), indent=None), "\n"]
+    return result, qasm.lines(bloq, 2 + (format == "qasm3"), _comments(result, readout))
 
 
 def _total(circuit: Circuit, format: str) -> tuple[Export, Iterable[str]]:
@@ -129,7 +173,11 @@ def _settings(estimate: Estimate) -> dict[str, Any]:
 
 
 def export(
-    circuit: Circuit, path: str | os.PathLike[str] | None = None, *, format: str = "qasm"
+    circuit: Circuit,
+    path: str | os.PathLike[str] | None = None,
+    *,
+    format: str = "qasm",
+    gates: str = "rotations",
 ) -> Export:
     """Write a circuit for another tool. The file is written whole, or left as it was.
 
@@ -138,6 +186,8 @@ def export(
         path: Where to write. With None, the contents are the result's `text`.
         format: `qasm` (OpenQASM 2), `qasm3` or `cirq` for the gates of one run; `qref` or `qdk`
             for the counts of the whole amplitude estimation.
+        gates: `rotations` keeps rotations and Toffolis as they are. `clifford+t` synthesizes them,
+            which needs Qiskit.
 
     Raises:
         OptionError: If the format is unknown, or the file cannot be written.
@@ -146,7 +196,10 @@ def export(
     if not isinstance(circuit, Circuit):
         raise OptionError(f"expected a Circuit, not {type(circuit).__name__}. Use carlq.compile.")
     check_format(format)
-    result, pieces = (_one_run if format in MAX_GATES else _total)(circuit, format)
+    check_gates(gates, format, circuit.options.synthesis)
+    result, pieces = (
+        _one_run(circuit, format, gates) if format in MAX_GATES else _total(circuit, format)
+    )
     if path is None:
         return attrs.evolve(result, text="".join(pieces))
     with replacing(path) as scratch, scratch.open("w", encoding="ascii", newline="") as file:
