@@ -58,7 +58,8 @@ def _steps(gate: Bloq, precision: float) -> tuple[list[_Step], Fraction]:
     """Clifford and T gates for one of ours, and the turns of global phase that they leave out."""
     none = Fraction(0)
     if isinstance(gate, RotateY | PhaseShift):
-        word, steps = _about_z(gate.turns, precision), []
+        word = _about_z(gate.turns, precision)
+        steps: list[_Step] = []
         for name in word.gates:
             steps += [({"h": H, "x": X}[name], (0,))] if isinstance(name, str) else _shift(name)
         if isinstance(gate, PhaseShift):

@@ -161,8 +161,10 @@ class EstimationPlanner:
         circuit, normalization = self.circuit, self.circuit.exact_normalization()
         if not (normalization and self._knows_value):
             return
-        ends = (Fraction(end) / normalization for end in circuit.truncation_error.final)
-        low, high = sorted(end if abs(end) < 1 else end / abs(end) for end in ends)
+        low, high = (
+            max(min(Fraction(end), normalization), -normalization) / normalization
+            for end in circuit.truncation_error.final
+        )
         yield from self._direct(circuit.core, circuit.outcome(), 0.0, max(low, -high))
         # A bias β lengthens the walk by βP, and lets the sign test do with 2C/β runs.
         confidence = 1 - self.risks.after_sign

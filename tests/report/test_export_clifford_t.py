@@ -4,6 +4,7 @@ import json
 import math
 from fractions import Fraction
 
+import attrs
 import cirq
 import numpy as np
 import pytest
@@ -23,11 +24,14 @@ from tests.simulation import unitary
 ALLOWED = {"h", "x", "z", "s", "sdg", "t", "tdg", "cx", "cz"}
 LOGISTIC = carlq.load("logistic", x0=-0.1)
 DEMO = {"order": 3, "scale": 4, "time": 2}
-PAIR = carlq.from_equations({"x": "-x + 100y", "y": "-2y"}, {"x": 0.5, "y": -0.002})
+PAIR = attrs.evolve(
+    carlq.from_equations({"x": "-x + y", "y": "-2y"}, {"x": 0.5, "y": -0.2}),
+    scales=np.array([4, 0.5]),
+)
 CASES = {
     "tuned": (LOGISTIC, DEMO),
     "paper": (LOGISTIC, DEMO | {"order": 2, "method": "paper", "error": 1e-6}),
-    "two fields": (PAIR, {"order": 1, "time": 0.002, "error": 0.02, "output": "y"}),
+    "two fields": (PAIR, {"order": 1, "time": 0.02, "error": 0.02, "output": "y"}),
 }
 
 
