@@ -1,4 +1,4 @@
-"""The examples in the docs run, and show what they print. So does the notebook."""
+"""The examples in the docs run, and show what they print. So do the notebooks."""
 
 import re
 import shlex
@@ -6,7 +6,8 @@ from pathlib import Path
 
 import nbformat
 import pytest
-from nbclient import NotebookClient
+
+from docs import run_notebooks
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -54,10 +55,29 @@ def test_links_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
-def test_the_notebook_runs(tmp_path):
-    notebook = nbformat.read(ROOT / "docs" / "tour.ipynb", as_version=4)
-    NotebookClient(notebook, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
-    shown = [
-        output.get("data", {}) for cell in notebook.cells for output in cell.get("outputs", [])
-    ]
-    assert any("image/svg+xml" in data for data in shown)
+def kinds_shown(notebook):
+    outputs = (output for cell in notebook.cells for output in cell.get("outputs", []))
+    return {kind for output in outputs for kind in output.get("data", {})}
+
+
+def test_the_tour_runs_and_shows_equations_tables_and_pictures():
+    notebook = run_notebooks.executed(ROOT / "docs" / "tour.ipynb")
+    assert kinds_shown(notebook) >= {"text/latex", "text/html", "image/png", "image/svg+xml"}
+
+
+def test_the_notebook_on_your_own_encoding_runs():
+    namespace = {"__name__": __name__}
+    for cell in nbformat.read(ROOT / "docs" / "own-encoding.ipynb", as_version=4).cells:
+        if cell.cell_type == "code":
+            exec(cell.source, namespace)
+    assert namespace["verification"].passed
+    assert namespace["mine"].error_kinds["block_encoding"] == "as declared"
+
+
+@pytest.mark.parametrize("path", run_notebooks.NOTEBOOKS, ids=lambda path: path.name)
+def test_a_notebook_is_kept_with_its_outputs(path):
+    notebook = nbformat.read(path, as_version=4)
+    counts = [cell.execution_count for cell in notebook.cells if cell.cell_type == "code"]
+    assert counts == list(range(1, len(counts) + 1))
+    assert "text/html" in kinds_shown(notebook)
+    assert not any(cell.metadata for cell in notebook.cells)

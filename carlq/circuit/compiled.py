@@ -17,6 +17,7 @@ from carlq import __version__
 from carlq.circuit.method import Method, Oracles
 from carlq.classical.expansion import choice_of
 from carlq.classical.survey import Measurement
+from carlq.display import Tabulated
 from carlq.errors import OptionError
 from carlq.options import CircuitOptions, Settings
 from carlq.plan.numbers import plain_number
@@ -29,7 +30,7 @@ from carlq.problem.problem import Problem
 
 
 @attrs.frozen(eq=False, repr=False)
-class Circuit:
+class Circuit(Tabulated):
     """A circuit W for one problem and time, with x(T) = offset + normalization·<outcome|W|0>.
 
     Attributes:
@@ -38,6 +39,8 @@ class Circuit:
         options: The method and the other choices of circuit.
         gradient_bitsize: The width of the phase gradient, or 0 if rotations are synthesized.
     """
+
+    _renderer = "circuit_view"
 
     problem: Problem
     settings: Settings

@@ -12,25 +12,29 @@ from carlq.circuit.chosen import ChosenCircuit
 from carlq.circuit.compiled import Circuit
 from carlq.circuit.method import Check
 from carlq.circuit.state_checks import state_checks
+from carlq.display import Tabulated
 
 _TINY = 1e-10
 """What rounding may leave of the classical solution, as a share of its size."""
 
 
 @attrs.frozen
-class Verification:
+class Verification(Tabulated):
     """The checks of one circuit.
 
     Attributes:
         checks: Each has a `name`, a measured `deviation`, a `tolerance` and `passed`.
-        simulator: `cirq`, `sparse` or `both`.
+        simulator: The one that ran, such as `cirq` or `sparse`, or `both`.
         values: Every variable at T, from the simulated amplitudes.
         classical: The same from the classical solution.
         warnings: What passing does not show.
         output_value: The output at T, from the simulated amplitude.
         output_classical: The same from the classical solution.
         state_error: For the task `state`, the distance of the simulated state from the solution's.
+        circuit: What was checked.
     """
+
+    _renderer = "verification_view"
 
     checks: tuple[Check, ...]
     simulator: str
@@ -40,6 +44,7 @@ class Verification:
     output_value: float | None = None
     output_classical: float | None = None
     state_error: float | None = None
+    circuit: Circuit = attrs.field(kw_only=True, eq=False, repr=False)
 
     @property
     def passed(self) -> bool:
@@ -47,7 +52,8 @@ class Verification:
 
     def to_dict(self) -> dict[str, Any]:
         checks = [check._asdict() | {"passed": check.passed} for check in self.checks]
-        return {"passed": self.passed, **attrs.asdict(self, recurse=False), "checks": checks}
+        fields = attrs.asdict(self, recurse=False, filter=attrs.filters.exclude("circuit"))
+        return {"passed": self.passed, **fields, "checks": checks}
 
 
 def verify(circuit: Circuit, *, simulator: str = "auto") -> Verification:
@@ -93,4 +99,5 @@ def verify(circuit: Circuit, *, simulator: str = "auto") -> Verification:
         float(first.output.real),
         expected,
         state_error,
+        circuit=circuit,
     )

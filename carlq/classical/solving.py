@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
@@ -21,7 +21,9 @@ from carlq.classical.perturbation import perturbed
 from carlq.classical.reference import reference_solution
 from carlq.classical.regularizer import Regularizer
 from carlq.classical.truncation import TruncationStudy
+from carlq.display import Tabulated, rendered
 from carlq.errors import LimitError, OptionError
+from carlq.files import File
 from carlq.options import Settings, takes_options
 from carlq.problem.added_text import AddedVariable
 from carlq.problem.building import in_basis
@@ -32,6 +34,9 @@ from carlq.problem.problem import Problem
 from carlq.problem.systems.lattice import Lattice
 from carlq.problem.text.formula import Formula
 from carlq.validation import checked_count, checked_number
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 MAX_TIMES = 100_001
 
@@ -48,7 +53,7 @@ _PLAIN_ACCURACY = {"modal": _ACCURACY, "contour": 1e-4}
 
 
 @attrs.frozen(eq=False, kw_only=True)
-class Solution:
+class Solution(Tabulated):
     """What `solve` found. Arrays have a row for each time and a column for each variable.
 
     Values are in the user's units. One that is not finite overflowed, or was not reached.
@@ -71,6 +76,8 @@ class Solution:
             `meaning` and its `equation`.
         observable: The output, with its weights and its grid.
     """
+
+    _renderer = "solution_view"
 
     name: str
     variables: tuple[str, ...] = attrs.field(repr=False)
@@ -143,6 +150,14 @@ class Solution:
     def converged(self) -> bool:
         """Whether `max_error` is within the error asked for."""
         return self.max_error <= self.error
+
+    def plot(self, path: File | None = None) -> Figure:
+        """The figure of `carlq solve --plot`: the output and its error over time.
+
+        Args:
+            path: A .png, .svg or .pdf file to save the figure in.
+        """
+        return rendered("solution_picture", self, path)
 
 
 def _distances(values: Array, reference: Array) -> Array:

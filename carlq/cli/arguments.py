@@ -18,15 +18,26 @@ Source = Annotated[
     str,
     typer.Argument(
         metavar="PROBLEM",
-        help="A .toml, .npz or .mat file, or a built-in problem. `carlq examples` lists those.",
+        help="A .toml, SBML, .npz or .mat file, or a name from `carlq examples`.",
     ),
 ]
 Initial = Annotated[
-    str | None, option("--x0", "VALUES", "Initial values such as 0.1,0.6,0.1. They size a ring.")
+    str | None,
+    option(
+        "--x0",
+        "VALUES",
+        "Initial values in place of the problem's own, such as 0.1,0.6,0.1. On a periodic grid with"
+        " one axis, the number of values sets the number of points.",
+    ),
 ]
-Points = Annotated[int | None, option("--points", "L", "The number of grid points.")]
+Points = Annotated[
+    int | None, option("--points", "L", "The number of points along each axis of the grid.")
+]
 Assignments = Annotated[
-    list[str] | None, option("--set", "NAME=VALUE", "Replace a parameter. May be repeated.")
+    list[str] | None,
+    option(
+        "--set", "NAME=VALUE", "Give a parameter of the problem another value. May be repeated."
+    ),
 ]
 Workers = Annotated[
     int | None, option("--workers", "N", "How many processes to use. Default: one for each core.")

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from carlq import progress
 from carlq.cli import arguments
 from carlq.cli.arguments import option
 from carlq.cli.request import Request, takes_request
@@ -15,34 +16,47 @@ from carlq.errors import OptionError
 def estimate(
     request: Request,
     breakdown: Annotated[
-        bool, typer.Option("--breakdown", help="Show the total cost by bloq.")
+        bool, typer.Option("--breakdown", help="Show what each part of the circuit costs.")
     ] = False,
-    depth: Annotated[bool, typer.Option("--depth", help="Find the Toffoli depth.")] = False,
+    depth: Annotated[
+        bool, typer.Option("--depth", help="Find the Toffoli depth: the longest chain of Toffolis.")
+    ] = False,
     formulas: Annotated[
-        str | None, option("--formulas", "STYLE", "Show the symbolic counts, as text or latex.")
+        str | None,
+        option("--formulas", "STYLE", "Show the counts as formulas in the order: text or latex."),
     ] = None,
     as_json: arguments.Json = False,
 ) -> None:
-    """Build the circuit, and print what it costs and where the error goes."""
+    """Build the circuit, and print what it costs and where the error goes.
+
+    The output is one amplitude of the circuit, times a factor N called the normalization. The cost
+    is given for one run of the circuit, and for all the runs that estimate that amplitude.
+    """
     if formulas not in (None, "text", "latex"):
         raise OptionError(f"--formulas must be text or latex, not {formulas!r}.")
     request.check_outputs()
     result = request.estimate()
 
-    from carlq.report import serialize, summary
+    from carlq.report import cost_table, serialize, summary
+    from carlq.report.view import fitted_text
 
     arguments.warn(result.warnings)
+    if depth:
+        progress.report("finding the Toffoli depth")
     if as_json:
         record = result.to_dict()
         if depth:
             record["toffoli_depth"] = result.toffoli_depth()
         if formulas:
+            progress.report("deriving the formulas")
             record["formulas"] = summary.formula_strings(result, formulas)
         arguments.warn(serialize.write_json(record, sys.stdout))
         return
-    sections = [summary.estimate_text(result, depth)]
+    sections = summary.estimate_sections(result, depth)
     if breakdown:
-        sections.append(summary.breakdown_text(result))
+        sections.append(cost_table.breakdown_section(result))
+    blocks = [fitted_text(sections)]
     if formulas:
-        sections.append(summary.formulas_text(result, formulas))
-    print("\n\n".join(sections))
+        progress.report("deriving the formulas")
+        blocks.append(summary.formulas_text(result, formulas))
+    print("\n\n".join(blocks))

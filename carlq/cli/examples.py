@@ -20,9 +20,13 @@ def examples(
     from carlq.problem.messages import shown, suggestion
 
     if name is None:
+        from carlq.report.alignment import terminal_width, wrapped
+
         width = max(map(len, BUILT_INS))
         for key, built_in in BUILT_INS.items():
-            print(f"{key:{width}}  {built_in.summary}")
+            print(
+                wrapped(f"{key:{width}}  {built_in.summary}", terminal_width(), " " * (width + 2))
+            )
     elif name in BUILT_INS:
         print(BUILT_INS[name].text, end="")
     else:

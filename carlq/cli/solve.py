@@ -15,11 +15,31 @@ from carlq.options import Settings
 def solve(
     request: Request,
     times: Annotated[
-        int | None, option("--times", "N", "How many times from 0 to T. Default: 101.")
+        int | None,
+        option(
+            "--times",
+            "N",
+            "At how many evenly spaced times from 0 to T to solve. Default: 101, or fewer"
+            " on a large grid.",
+        ),
     ] = None,
-    engine: Annotated[str, option("--engine", "NAME", "auto, modal or contour.")] = "auto",
+    engine: Annotated[
+        str,
+        option(
+            "--engine",
+            "NAME",
+            "How the series is summed: modal (over the eigenvectors of the linear part), contour"
+            " (by a contour integral), or auto to choose.",
+        ),
+    ] = "auto",
     perturbation: Annotated[
-        float, option("--perturbation", "s", "Perturb the growth rates as the paper does.")
+        float,
+        option(
+            "--perturbation",
+            "s",
+            "Shift the growth rates apart by amounts proportional to s, as Zhu et al. do so that no"
+            " two coincide. carlq does not need this.",
+        ),
     ] = 0.0,
     as_json: arguments.Json = False,
     csv: Annotated[
@@ -29,14 +49,16 @@ def solve(
         str | None, option("--plot", "FILE", "Draw the solutions in a .png, .svg or .pdf file.")
     ] = None,
 ) -> None:
-    """Solve a problem classically.
+    """Solve a problem on this computer, and compare Carleman's series with the true solution.
 
-    Shows plain Carleman, regularized Carleman and direct integration side by side.
+    The columns are the series as it stands (plain Carleman), the series under a regularizer, which
+    weights its terms so that it converges, and direct integration of the equations (the reference).
     """
     from carlq import files
     from carlq.classical import solving
     from carlq.report import plotting, serialize
     from carlq.report import solution as report
+    from carlq.report.view import fitted_text
 
     if as_json and csv == "-":
         raise OptionError("--json and --csv - both want standard output. Give --csv a file name.")
@@ -49,9 +71,7 @@ def solve(
     arguments.warn(solution.warnings)
     if plot is not None:
         progress.report("drawing the plot")
-        from carlq.report.solution_plot import solution_figure
-
-        plotting.save(solution_figure(solution), plot)
+        solution.plot(plot)
     progress.report("writing the solution")
     if csv == "-":
         serialize.write_csv(report.rows(solution), sys.stdout)
@@ -62,4 +82,4 @@ def solve(
     if as_json:
         arguments.warn(serialize.write_json(report.record(solution), sys.stdout))
     else:
-        print(report.table(solution))
+        print(fitted_text(report.solution_view(solution).sections))

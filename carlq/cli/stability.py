@@ -17,27 +17,60 @@ def stability(
     request: Request,
     scales: Annotated[
         str | None,
-        typer.Option("--scale", "--scales", metavar="VALUES", help="The scales: 2,4,8 or 0:8:0.2."),
+        typer.Option(
+            "--scale",
+            "--scales",
+            metavar="VALUES",
+            help="The scales: a list such as 2,4,8 or a range such as 0:8:0.2.",
+        ),
     ] = None,
     initial: Annotated[
         str | None,
-        option("--initial", "VALUES", "The initial values to try. With --x0, by default its own."),
+        option(
+            "--initial",
+            "VALUES",
+            "The initial values to try, as a list or a range. With --x0, the default is its own.",
+        ),
     ] = None,
-    vary: Annotated[str | None, option("--vary", "NAME", "Their variable, or grid field.")] = None,
+    vary: Annotated[
+        str | None,
+        option(
+            "--vary",
+            "NAME",
+            "The variable that takes those initial values. On a grid, a field whose peak takes"
+            " them. Default: the one that starts furthest from equilibrium.",
+        ),
+    ] = None,
     orders: Annotated[
         str | None,
         typer.Option(
-            "--order", "--orders", metavar="VALUES", help="The orders to compare. 15 means 12:15."
+            "--order",
+            "--orders",
+            metavar="VALUES",
+            help="The orders to compare. One alone stands for the four that end there.",
         ),
     ] = None,
     diagram: Annotated[
-        str | None, option("--diagram", "SIGN", "For phase-field: positive or negative.")
+        str | None,
+        option(
+            "--diagram",
+            "SIGN",
+            "For the built-in phase-field, the sign of the initial values: positive or negative.",
+        ),
     ] = None,
     regularizer: Annotated[
-        str | None, option("--regularizer", "KIND", "piecewise, smooth or levels.")
+        str | None,
+        option(
+            "--regularizer",
+            "KIND",
+            "How the series is made to converge: piecewise, smooth or levels.",
+        ),
     ] = None,
     output: Annotated[
-        str | None, option("--output", "NAME", "The variable to judge. Default: the first.")
+        str | None,
+        option(
+            "--output", "NAME", "The variable whose final value is classed. Default: the first."
+        ),
     ] = None,
     workers: arguments.Workers = None,
     scheduler: arguments.Scheduler = None,
@@ -46,7 +79,11 @@ def stability(
         str | None, option("--plot", "FILE", "Draw the diagram in a .png, .svg or .pdf file.")
     ] = None,
 ) -> None:
-    """Map where the regularized series converges, over the scale and an initial value."""
+    """Map where the series converges, against the scale and an initial value.
+
+    The scale c sets how quickly a regularizer's weights fall. For each scale and initial value, the
+    series is summed at several orders, and is classed as monotonic, oscillatory or divergent.
+    """
     from carlq.report import plotting, serialize
     from carlq.report import stability_text as report
     from carlq.sweep import stability as diagrams

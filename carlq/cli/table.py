@@ -40,14 +40,14 @@ def _several(name: str, declared: Declaration) -> tuple[Any, Any]:
 def table(
     request: Request,
     points: Annotated[
-        Values, option("--points", "L,...", "The points along each axis of the grid.")
+        Values, option("--points", "L,...", "The number of points along each axis of the grid.")
     ] = None,
     columns: Annotated[
         Values,
         option(
             "--columns",
             "NAME,...",
-            "Columns such as order,total_t, or the groups default, circuit, total, physical or all.",
+            "Columns, such as order,total_t, or a group: default, circuit, total, physical, all.",
         ),
     ] = None,
     style: Annotated[

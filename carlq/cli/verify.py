@@ -18,7 +18,8 @@ def verify(
         option(
             "--simulator",
             "NAME",
-            "cirq, sparse, both, sample (for --method local), or auto to choose.",
+            "cirq (the whole state vector), sparse (only the amplitudes that are not 0), both,"
+            " sample (random paths through the gates, for --method local), or auto to choose.",
         ),
     ] = "auto",
     as_json: arguments.Json = False,
@@ -28,11 +29,11 @@ def verify(
     circuit = request.compile()
 
     from carlq.circuit import verification
-    from carlq.report import serialize, summary
+    from carlq.report import serialize
 
     result = verification.verify(circuit, simulator=simulator)
     if as_json:
         arguments.warn(serialize.write_json(circuit.to_dict() | result.to_dict(), sys.stdout))
     else:
-        print(summary.verification_text(circuit, result))
+        print(result)
     raise typer.Exit(0 if result.passed else 1)

@@ -19,6 +19,7 @@ from carlq.cost.logical import Counts, LogicalCost
 from carlq.cost.physical import PhysicalCost, physical_cost
 from carlq.cost.symbolic import formulas
 from carlq.cost.synthesis import MIXED, t_count
+from carlq.display import Tabulated
 from carlq.options import Hardware
 from carlq.plan.diagnosis import liu_ratio
 from carlq.plan.numbers import log_of
@@ -31,13 +32,15 @@ _ASTRONOMICAL = 1e15
 
 
 @attrs.frozen(eq=False, repr=False)
-class Estimate:
+class Estimate(Tabulated):
     """The cost of finding one output, or of preparing the state, counted from the bloqs themselves.
 
     Attributes:
         circuit: The compiled circuit.
         hardware: What the physical cost assumes.
     """
+
+    _renderer = "estimate_view"
 
     circuit: Circuit
     hardware: Hardware = attrs.field(factory=Hardware)

@@ -11,6 +11,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from carlq.display import Printed, rendered
 from carlq.errors import OptionError
 from carlq.problem.messages import listed, located, shown, suggestion
 from carlq.problem.observable import Observable
@@ -61,8 +62,10 @@ class Expansion:
 
 
 @attrs.frozen(eq=False)
-class Problem:
+class Problem(Printed):
     """An initial-value problem: user's value = centre + basis @ (scales × the system's state).
+
+    It prints as its equations, and shows as typeset equations in a notebook.
 
     Args:
         name: The user's title. It is text, and is escaped wherever it is shown.
@@ -214,6 +217,12 @@ class Problem:
         part = PolynomialSystem(in_doubles(terms), system.data.taken(kept), inside)
         centre = self.centre.taken(kept)
         return Problem(self.name, part, self.field_names, centre, self.scales, basis=self.basis)
+
+    def __str__(self) -> str:
+        return rendered("problem_text", self)
+
+    def _repr_latex_(self) -> str:
+        return rendered("problem_latex", self)
 
 
 def _spelling(name: str) -> str:

@@ -73,14 +73,14 @@ def column_groups(
     return [sorted([*repeated, *group]) for group in groups]
 
 
-def fitted(
+def split_to_fit(
     rows: Sequence[Sequence[str]],
     alignment: str,
     width: int | None,
     gap: int = 2,
     repeated: Collection[int] = (0,),
-) -> list[list[str]]:
-    """The lines of one `aligned` table, or of several if it is wider than `width`.
+) -> list[tuple[Sequence[Sequence[str]], str]]:
+    """The rows and alignment of one table for `aligned`, or of several if it is wider than `width`.
 
     Columns aligned on the left are wrapped first, down to a third of the width. No word is broken.
 
@@ -89,7 +89,7 @@ def fitted(
     """
     widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
     if width is None or sum(own + gap for own in widths if own) - gap <= width:
-        return [aligned(rows, alignment, gap)]
+        return [(rows, alignment)]
     while excess := max(sum(own + gap for own in widths if own) - gap - width, 0):
         wordy = (index for index, side in enumerate(alignment) if side == "<")
         widest = max(wordy, key=widths.__getitem__, default=None)
@@ -106,8 +106,6 @@ def fitted(
     lengths = (max(map(cell_len, "\n".join(c).split("\n"))) for c in zip(*rows, strict=True))
     groups = column_groups([own and own + gap for own in lengths], width + gap, repeated)
     return [
-        aligned(
-            ([row[i] for i in group] for row in rows), "".join(alignment[i] for i in group), gap
-        )
+        ([[row[i] for i in group] for row in rows], "".join(alignment[i] for i in group))
         for group in groups
     ]

@@ -4,15 +4,22 @@ from __future__ import annotations
 
 import math
 import textwrap
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from carlq import progress
+from carlq.files import File
 from carlq.problem.messages import plain, shown
+from carlq.report import plotting
+from carlq.report.notebook_figures import showable
+from carlq.report.sections import Columns, Section, Title
+from carlq.report.view import View
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from carlq.classical.solving import Solution
     from carlq.problem.added_text import AddedVariable
 
@@ -65,7 +72,7 @@ def parameters(solution: Solution) -> str:
     return f"{solution.regularizer}, K = {solution.order}, c = {solution.scale:g}, M = {text}"
 
 
-def table(solution: Solution) -> str:
+def solution_view(solution: Solution) -> View:
     """The output at some times, and some variables at the last, within one screen."""
     name = shown(solution.output, 24)
     columns = {"plain Carleman": solution.plain}
@@ -73,46 +80,61 @@ def table(solution: Solution) -> str:
         columns["regularized"] = solution.solution
     columns["reference"] = solution.reference
     variables = _spread(len(solution.variables), _VARIABLES_SHOWN)
-    labels = {variable: shown(solution.variables[variable], 16) for variable in variables}
+    labels = [shown(solution.variables[variable], 16) for variable in variables]
+    margin = max(10, *map(len, labels))
 
-    def line(label: str, cells: list[str], last: str) -> str:
-        width = max(12, *map(len, labels.values()))
-        return f"{label:>{width}}{''.join(f'{cell:>17}' for cell in cells)}{last:>11}"
-
-    def values(label: str, numbers: list[float], error: float) -> str:
-        return line(label, [_number(n, ".7g") for n in numbers], _number(error, ".1e"))
+    def table(heading: str, rows: Iterable[tuple[str, list[float], float]]) -> Columns:
+        """Its cells are padded, so that the two tables line up."""
+        cells = [[heading, *columns, "error"]] + [
+            [label, *(_number(value, ".7g") for value in values), _number(error, ".1e")]
+            for label, values, error in rows
+        ]
+        widths = margin, *[14] * len(columns), 8
+        return Columns([[*map(str.rjust, row, widths)] for row in cells], ">" * len(widths))
 
     outputs = [solution.observable.of(array) for array in columns.values()]
     errors, final_errors = solution.output_errors, solution.errors[-1]
-    chosen = f"Chosen: {', '.join(solution.chosen)}. " if solution.chosen else ""
-    perturbed = f", perturbed by {solution.perturbation:g}" if solution.perturbation else ""
-    lines = [
-        f"{shown(plain(solution.name))}: {parameters(solution)}{perturbed}",
-        f"{chosen}Engine: {solution.engine}. Output: {name}.",
-        *expansion_lines(solution.expansion, solution.added_variables),
-        "",
-        line("t", list(columns), "error"),
-        *(
-            values(f"{solution.times[time]:g}", [o[time] for o in outputs], errors[time])
-            for time in _spread(len(solution.times), _TIMES_SHOWN)
-        ),
-    ]
+    over_time = (
+        (f"{solution.times[time]:g}", [values[time] for values in outputs], errors[time])
+        for time in _spread(len(solution.times), _TIMES_SHOWN)
+    )
+    body: Section = [table("t", over_time)]
     if len(variables) > 1:
         count = len(solution.variables)
         some = f", {len(variables)} of {count:,} variables" if count > len(variables) else ""
-        lines += [f"At t = {solution.times[-1]:g}{some}:"]
-        lines += [
-            values(label, [array[-1, index] for array in columns.values()], final_errors[index])
-            for index, label in labels.items()
-        ]
-    verdict = "within" if solution.converged else "above"
-    worst = _number(solution.max_error, ".2e")
-    lines.append(f"Largest error in {name}: {worst}, {verdict} {solution.error:g}.")
+        at_the_end = (
+            (label, [array[-1, index] for array in columns.values()], final_errors[index])
+            for index, label in zip(variables, labels, strict=True)
+        )
+        body += [Title(f"At t = {solution.times[-1]:g}{some}:"), table("variable", at_the_end)]
+    chosen = f"Chosen: {', '.join(solution.chosen)}. " if solution.chosen else ""
+    perturbed = f", perturbed by {solution.perturbation:g}" if solution.perturbation else ""
+    heading = [
+        f"{shown(plain(solution.name))}: {parameters(solution)}{perturbed}",
+        f"{chosen}Engine: {solution.engine}. Output: {name}.",
+        *expansion_lines(solution.expansion, solution.added_variables),
+    ]
+    return View([[*map(Title, heading)], [*body, Title(_verdict(solution))]], solution.warnings)
+
+
+def _verdict(solution: Solution) -> str:
+    verdict, worst = "within" if solution.converged else "above", _number(solution.max_error, ".2e")
+    text = f"Largest error in {shown(solution.output, 24)}: {worst}, {verdict} {solution.error:g}."
     if solution.max_errors.max() > max(solution.max_error, solution.error):
         other = int(solution.max_errors.argmax())
         worst = _number(solution.max_errors[other], ".2e")
-        lines[-1] += f" In {shown(solution.variables[other], 16)}: {worst}."
-    return "\n".join(lines)
+        text += f" In {shown(solution.variables[other], 16)}: {worst}."
+    return text
+
+
+def solution_picture(solution: Solution, path: File | None) -> Figure:
+    """`Solution.plot`."""
+    from carlq.report.solution_plot import solution_figure
+
+    figure = solution_figure(solution)
+    if path is not None:
+        plotting.save(figure, path)
+    return showable(figure)
 
 
 def _spread(count: int, most: int) -> list[int]:

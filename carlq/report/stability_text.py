@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from carlq.problem.messages import plain, shown
-from carlq.report.alignment import aligned
+from carlq.report.alignment import aligned, split_to_fit, terminal_width, wrapped
 
 if TYPE_CHECKING:
     from carlq.sweep.stability import Stability
@@ -38,13 +38,12 @@ def parameters(result: Stability) -> str:
 
 def table(result: Stability) -> str:
     """A map with c across and the initial value upwards, or a list if there are few cells."""
-    few = len(result.scales) * len(result.initial) <= _LISTED
-    lines = [
-        f"{shown(plain(result.name))}: {parameters(result)}. Output: {shown(result.output, 24)}.",
-        "",
-        *(_listing(result) if few else _map(result)),
-    ]
-    return "\n".join(line.rstrip() for line in lines)
+    few, width = len(result.scales) * len(result.initial) <= _LISTED, terminal_width()
+    title = (
+        f"{shown(plain(result.name))}: {parameters(result)}. Output: {shown(result.output, 24)}."
+    )
+    blocks = [[wrapped(title, width)], *(_listing if few else _maps)(result, width)]
+    return "\n\n".join("\n".join(line.rstrip() for line in lines) for lines in blocks)
 
 
 def _start(result: Stability) -> str:
@@ -57,7 +56,7 @@ def _number(value: float, form: str) -> str:
     return format(value, form) if math.isfinite(value) else "overflow"
 
 
-def _listing(result: Stability) -> list[str]:
+def _listing(result: Stability, width: int | None) -> list[list[str]]:
     rows = [[_start(result), "c", "class", *(f"K = {k}" for k in result.orders), "reference"]]
     for row, start in enumerate(result.initial):
         for column, scale in enumerate(result.scales):
@@ -65,33 +64,53 @@ def _listing(result: Stability) -> list[str]:
                 _number(v, ".6g") for v in (*result.values[row, column], result.reference[row])
             )
             rows.append([f"{start:.9g}", f"{scale:.9g}", result.classes[row][column], *finals])
-    return aligned(rows, ">" * len(rows[0]))
+    parts = split_to_fit(rows, ">" * len(rows[0]), width, repeated=(0, 1))
+    return [aligned(*part) for part in parts]
 
 
-def _map(result: Stability) -> list[str]:
-    labels = [f"{start:.9g}" for start in result.initial]
-    margin = max(map(len, [*labels, _start(result)]))
-    cell = max(1, min(6, _MAP_WIDTH // len(result.scales)))
-    width = cell * len(result.scales)
-    # A class tells the trend. How close the series comes is shown where there is room.
-    room = width <= _MAP_WIDTH
-    lines = [f"{_start(result):>{margin}}  {'':{width}}  {'least error' if room else ''}"]
-    for label, row, errors in reversed([*zip(labels, result.classes, result.errors, strict=True)]):
-        marks = "".join(_MARKS[name].ljust(cell) for name in row)
-        best = f"{errors.min():.1e} at c = {result.scales[errors.argmin()]:g}"
-        lines.append(
-            f"{label:>{margin}} |{marks}  {best if room and errors.min() < np.inf else ''}"
-        )
+def _maps(result: Stability, width: int | None) -> list[list[str]]:
+    """The map, in strips of scales if it is wider than `width`, and then its key."""
+    labels = [_start(result), *(f"{start:.9g}" for start in result.initial)]
+    labels = [label.rjust(max(map(len, labels))) for label in labels]
+    count = len(result.scales)
+    cell = max(1, min(6, _MAP_WIDTH // count))
+    # A class tells the trend. How close the series comes is shown beside a narrow map.
+    least = ["least error"] + [
+        f"{errors.min():.1e} at c = {result.scales[errors.argmin()]:g}" * int(errors.min() < np.inf)
+        for errors in result.errors
+    ]
+    blank, below = [""] * len(labels), []
+    beside = least if cell * count <= _MAP_WIDTH else blank
+    strips = [_strip(result, slice(None), cell, labels, beside)]
+    if width is not None and max(len(line.rstrip()) for line in strips[0]) > width:
+        overhang = max(len(f"{scale:g}") for scale in result.scales)
+        each = max((width - len(labels[0]) - 2 - overhang) // cell, 1)
+        parts = (slice(first, first + each) for first in range(0, count, each))
+        strips = [_strip(result, part, cell, labels, blank) for part in parts]
+        if beside is least:
+            heading, *rows = zip(labels, least, strict=True)
+            below = [aligned([heading, *reversed(rows)], "><")]
+    classes = np.array(result.classes)
+    key = [f"{mark} {name} ({(classes == name).sum():,})" for name, mark in _MARKS.items()]
+    is_short = width is None or len("   ".join(key)) <= width
+    return [*strips, *below, ["   ".join(key)] if is_short else key]
 
-    names = [f"{scale:g}" for scale in result.scales]
+
+def _strip(
+    result: Stability, part: slice, cell: int, labels: list[str], beside: list[str]
+) -> list[str]:
+    """The map of some scales. `labels` and `beside` have a heading, then an entry for each row."""
+    names = [f"{scale:g}" for scale in result.scales[part]]
+    margin, width = len(labels[0]), cell * len(names)
+    lines = [f"{labels[0]}  {'':{width}}  {beside[0]}"]
+    for label, row, last in reversed([*zip(labels[1:], result.classes, beside[1:], strict=True)]):
+        lines.append(f"{label} |{''.join(_MARKS[name].ljust(cell) for name in row[part])}  {last}")
+
     first, every = _ticks(names, cell)
     ticks = names[first::every]
     rule = "-" * (first * cell) + "+".ljust(every * cell, "-") * len(ticks)
     numbers = " " * (first * cell) + "".join(name.ljust(every * cell) for name in ticks)
-    classes = np.array(result.classes)
-    counts = (f"{mark} {name} ({(classes == name).sum():,})" for name, mark in _MARKS.items())
-    footer = [f"{'':>{margin}} +{rule[:width]}", f"{'c':>{margin}}  {numbers}"]
-    return [*lines, *footer, "", "   ".join(counts)]
+    return [*lines, f"{'':>{margin}} +{rule[:width]}", f"{'c':>{margin}}  {numbers}"]
 
 
 def _ticks(names: list[str], cell: int) -> tuple[int, int]:

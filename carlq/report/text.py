@@ -20,7 +20,7 @@ _LATEX = {
     **{symbol: f"\\textsuperscript{{{n}}}" for n, symbol in enumerate("⁰¹²³⁴⁵⁶⁷⁸⁹")},
     **{symbol: f"\\textsubscript{{{n}}}" for n, symbol in enumerate("₀₁₂₃₄₅₆₇₈₉")},
 }
-_GREEK = {
+GREEK = {
     **{small: unicodedata.name(small).split()[-1].lower() for small in "αβγδζηθικμνξπρστυφχψω"},
     **{capital: unicodedata.name(capital).split()[-1].title() for capital in "ΓΔΘΞΠΣΦΨΩ"},
     **{"ε": "varepsilon", "λ": "lambda", "Λ": "Lambda"},
@@ -36,8 +36,8 @@ def latex_text(text: str) -> str:
     """Text that pdfLaTeX sets as it is. A letter that it has no glyph for is named by code."""
 
     def letter(symbol: str) -> str:
-        if symbol in _GREEK:
-            return f"\\ensuremath{{\\{_GREEK[symbol]}}}"
+        if symbol in GREEK:
+            return f"\\ensuremath{{\\{GREEK[symbol]}}}"
         accented = "À" <= symbol <= "ÿ" and symbol not in "ÐÞð÷þ"  # those need a T1 font
         if symbol.isascii() or accented or symbol in _LATEX or symbol in "–—":
             return _LATEX.get(symbol, symbol)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import attrs
 
+from carlq.display import Printed
 from carlq.errors import CarlqError, OptionError
 from carlq.files import File, check_outputs
 from carlq.options import (
@@ -21,6 +22,7 @@ from carlq.problem.messages import shown
 from carlq.problem.problem import Problem
 from carlq.report import plotting
 from carlq.report.alignment import terminal_width
+from carlq.report.notebook_figures import showable
 from carlq.report.table import writing
 from carlq.report.table.columns import Choice, named_columns
 from carlq.report.table.formats import as_text
@@ -41,7 +43,7 @@ if TYPE_CHECKING:
 
 
 @attrs.frozen(repr=False)
-class Table(Results):
+class Table(Results, Printed):
     """Estimates over a sweep, with all that is needed to make them again.
 
     Attributes:
@@ -89,7 +91,7 @@ class Table(Results):
             keeper = Keeper([path], inputs=self._inputs)
             plotting.save(figure, keeper.place(self, path))
             _warn(keeper)
-        return figure
+        return showable(figure)
 
     def to_pandas(self, columns: Choice = "all") -> pandas.DataFrame:
         """A data frame with the rows that have finished, and the columns of the CSV format.

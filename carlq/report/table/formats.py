@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from decimal import Decimal
 
 from carlq.problem.messages import plain
-from carlq.report.alignment import fitted, wrapped
+from carlq.report.alignment import aligned, split_to_fit, wrapped
 from carlq.report.serialize import write_csv
 from carlq.report.table.columns import Choice, chosen_columns
 from carlq.report.table.sheet import caption as caption
@@ -25,12 +25,12 @@ def as_text(results: Results, choice: Choice, width: int | None = None) -> str:
     grid = [([plain(heading[line]) for heading in headings], "") for line in (0, 1)] + sheet.rows
     marked = [[*cells, marks and f"({marks})"] for cells, marks in grid]
     count = len(sheet.columns)
-    parts = fitted(marked, ">" * count + "<", width, repeated=[*sheet.keys, count])
+    parts = split_to_fit(marked, ">" * count + "<", width, repeated=[*sheet.keys, count])
     notes = [
         wrapped(f"({mark}) {note}", min(width or _NOTE_WIDTH, _NOTE_WIDTH), "    ")
         for mark, note in sheet.notes.items()
     ]
-    tables = ("\n".join(filter(None, lines)) for lines in parts)
+    tables = ("\n".join(filter(None, aligned(*part))) for part in parts)
     blocks = [wrapped(sheet.caption, width), *tables, "\n".join(notes)]
     return "\n\n".join(filter(None, blocks)) + "\n"
 

@@ -1,0 +1,100 @@
+"""A result with its warnings, as text that fits the terminal and as HTML."""
+
+from __future__ import annotations
+
+import html
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+from carlq.report.alignment import split_to_fit, terminal_width, wrapped
+from carlq.report.sections import Columns, Paragraph, Section, Title, as_text
+
+_INDENT, _GAP = "  ", 3
+"""Those of `as_text`."""
+_WARNING_STYLE = "border-left: 4px solid #E69F00; padding-left: 0.6em"
+
+
+class View(NamedTuple):
+    """What a command prints: the `warnings` on standard error, and then the `sections`."""
+
+    sections: Sequence[Section]
+    warnings: Sequence[str] = ()
+
+    def text(self) -> str:
+        lines = (f"warning: {warning}" for warning in self.warnings)
+        return "\n".join([*lines, fitted_text(self.sections)])
+
+    def html(self) -> str:
+        warnings = (
+            f'<p style="{_WARNING_STYLE}"><strong>Warning:</strong> {_escaped(warning)}</p>'
+            for warning in self.warnings
+        )
+        pieces = (
+            _table(piece) if isinstance(piece, Columns) else _paragraph(piece, place == 0)
+            for section in self.sections
+            for place, piece in enumerate(section)
+        )
+        return "\n".join(
+            ['<div class="tex2jax_ignore mathjax_ignore">', *warnings, *pieces, "</div>"]
+        )
+
+
+def fitted_text(sections: Iterable[Section]) -> str:
+    """`as_text`, with lines wrapped and tables split where the terminal is too narrow for them."""
+    if (width := terminal_width()) is None:
+        return as_text(sections)
+    return as_text(
+        [own for piece in section for own in _fitted(piece, width)] for section in sections
+    )
+
+
+def _fitted(
+    piece: Title | Paragraph | Columns, width: int
+) -> Iterator[Title | Paragraph | Columns]:
+    if max(map(len, as_text([[piece]]).split("\n"))) <= width:
+        yield piece
+    elif isinstance(piece, Columns):
+        rows = [
+            [
+                cell if side == "<" else cell.strip()
+                for cell, side in zip(row, piece.alignment, strict=True)
+            ]
+            for row in piece.rows
+        ]
+        for part, alignment in split_to_fit(rows, piece.alignment, width - len(_INDENT), _GAP):
+            indented = [[first.replace("\n", f"\n{_INDENT}"), *rest] for first, *rest in part]
+            yield Columns(indented, alignment)
+    else:
+        indent = _INDENT * (isinstance(piece, Paragraph) and piece.indented)
+        yield Title(wrapped(indent + piece.text, width, indent))
+
+
+def _escaped(text: str) -> str:
+    """Text that is neither HTML nor, with its delimiters set apart, mathematics."""
+    return re.sub(r"[$\\]", r"<span>\g<0></span>", html.escape(text))
+
+
+def _paragraph(piece: Title | Paragraph, is_first: bool) -> str:
+    is_heading = is_first and isinstance(piece, Title)
+    text = _escaped(piece.text)
+    return f"<p><strong>{text}</strong></p>" if is_heading else f"<p>{text}</p>"
+
+
+def _table(columns: Columns) -> str:
+    def row(cells: Sequence[str], tag: str) -> str:
+        pairs = zip(cells, columns.alignment, strict=True)
+        return f"<tr>{''.join(_cell(cell, side, tag) for cell, side in pairs)}</tr>"
+
+    heading, *body = columns.rows
+    rows = (row(cells, "td") for cells in body)
+    return "\n".join(
+        [f"<table><thead>{row(heading, 'th')}</thead><tbody>", *rows, "</tbody></table>"]
+    )
+
+
+def _cell(text: str, side: str, tag: str) -> str:
+    style = f"text-align: {'left' if side == '<' else 'right'}"
+    if side == "<" and text.startswith(" "):  # a part of the row above
+        style += "; padding-left: 2em"
+    return f'<{tag} style="{style}">{_escaped(text.strip())}</{tag}>'
