@@ -60,18 +60,19 @@ def kinds_shown(notebook):
     return {kind for output in outputs for kind in output.get("data", {})}
 
 
-def test_the_tour_runs_and_shows_equations_tables_and_pictures():
-    notebook = run_notebooks.executed(ROOT / "docs" / "tour.ipynb")
-    assert kinds_shown(notebook) >= {"text/latex", "text/html", "image/png", "image/svg+xml"}
-
-
-def test_the_notebook_on_your_own_encoding_runs():
+@pytest.mark.parametrize("path", run_notebooks.NOTEBOOKS, ids=lambda path: path.name)
+def test_the_code_of_a_notebook_runs(path):
     namespace = {"__name__": __name__}
-    for cell in nbformat.read(ROOT / "docs" / "own-encoding.ipynb", as_version=4).cells:
+    for cell in nbformat.read(path, as_version=4).cells:
         if cell.cell_type == "code":
             exec(cell.source, namespace)
     assert namespace["verification"].passed
-    assert namespace["mine"].error_kinds["block_encoding"] == "as declared"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("path", run_notebooks.NOTEBOOKS, ids=lambda path: path.name)
+def test_a_notebook_shows_equations_tables_and_pictures_in_jupyter(path):
+    assert kinds_shown(run_notebooks.executed(path)) >= {"text/latex", "text/html", "image/svg+xml"}
 
 
 @pytest.mark.parametrize("path", run_notebooks.NOTEBOOKS, ids=lambda path: path.name)

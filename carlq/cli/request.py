@@ -26,7 +26,6 @@ if TYPE_CHECKING:
 Command = Callable[..., None]
 Spelling = Callable[[str, Declaration], tuple[Any, Any]]
 CIRCUIT_RECORDS = (Settings, CircuitOptions, Hardware)
-LOADING = "loading Qualtran and Cirq"
 
 
 @dataclasses.dataclass(frozen=True)
@@ -74,13 +73,12 @@ class Request:
             return load(self.source, x0=self.x0, points=self.points, parameters=parameters)
 
     def compile(self) -> "Circuit":
-        for record in CIRCUIT_RECORDS:  # a bad option is refused before Qualtran loads
+        for record in CIRCUIT_RECORDS:  # a bad option is refused before the problem is read
             picked(record, self.options)
         problem = self.problem()
-        with progress.doing(LOADING):
+        with progress.doing("choosing the circuit"):
             from carlq.api import compile
 
-        with progress.doing("choosing the circuit"):
             return compile(problem, **self.keywords)
 
     def estimate(self) -> "Estimate":

@@ -12,7 +12,7 @@ import typer
 from carlq import progress
 from carlq.cli import arguments
 from carlq.cli.arguments import option
-from carlq.cli.request import LOADING, Request, takes_request
+from carlq.cli.request import Request, takes_request
 from carlq.errors import AccuracyError, LimitError, OptionError
 from carlq.files import is_among
 from carlq.options import Declaration, flag_of
@@ -105,15 +105,14 @@ def table(
             * bool(request.options["output"])
         )
 
-    with progress.doing(LOADING):
-        from carlq.report import plotting
-        from carlq.report.alignment import terminal_width
-        from carlq.report.table import writing
-        from carlq.report.table.columns import named_columns
-        from carlq.report.table.formats import as_text
-        from carlq.report.table.plot import plotted_columns
-        from carlq.sweep.running import Interrupted
-        from carlq.tabulation.table import Table
+    from carlq.report import plotting
+    from carlq.report.alignment import terminal_width
+    from carlq.report.table import writing
+    from carlq.report.table.columns import named_columns
+    from carlq.report.table.formats import as_text
+    from carlq.report.table.plot import plotted_columns
+    from carlq.sweep.running import Interrupted
+    from carlq.tabulation.table import Table
 
     columns, plot_y = columns or None, plot_y or None
     render = writing.renderer("json" if as_json else style or "text")

@@ -7,6 +7,7 @@ import stat
 import sys
 import threading
 import time
+import traceback
 from collections.abc import Generator, Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager, redirect_stderr, redirect_stdout
 from typing import TYPE_CHECKING, Any, TextIO
@@ -21,6 +22,15 @@ _PATIENCE = 1.0
 _REFRESH_INTERVAL = 0.25
 _LOG_INTERVAL = 10.0
 """Seconds between two lines where standard error is not a terminal, and before the first."""
+_SLOW_TO_LOAD = {"qualtran": "Qualtran", "cirq": "Cirq", "matplotlib": "Matplotlib"}
+
+
+def _loading(thread: int) -> str | None:
+    """The slow import that a thread is in, if any. These happen wherever they are first needed."""
+    frames = traceback.walk_stack(frame) if (frame := sys._current_frames().get(thread)) else ()
+    modules = [own.f_globals for own, _ in frames if own.f_code.co_name == "<module>"]
+    packages = (module.get("__name__", "").partition(".")[0] for module in reversed(modules))
+    return next((f"loading {_SLOW_TO_LOAD[p]}" for p in packages if p in _SLOW_TO_LOAD), None)
 
 
 class _Status:
@@ -33,6 +43,7 @@ class _Status:
         self._start = self._last_output = time.monotonic()
         self._lock, self._mid_line = threading.RLock(), False
         self._live: Live | None = None
+        self._worker = threading.get_ident()
 
     def start(self) -> None:
         self._stopping = threading.Event()
@@ -66,6 +77,7 @@ class _Status:
     def _words(self) -> tuple[str, str]:
         """The activity, and then the numbers, which a narrow terminal keeps."""
         activity, tally = current()
+        activity = _loading(self._worker) or activity
         spent = f"{duration(time.monotonic() - self._start)} so far"
         return activity, f"({spent if tally is None else f'{tally.describe()}; {spent}'})"
 

@@ -73,6 +73,21 @@ def column_groups(
     return [sorted([*repeated, *group]) for group in groups]
 
 
+def _span(widths: Sequence[int], gap: int) -> int:
+    return sum(own + gap for own in widths if own) - gap
+
+
+def _narrowed(widths: list[int], alignment: str, width: int, gap: int) -> list[int]:
+    """With the columns of words just narrow enough to fit, or at half the width if none is."""
+
+    def at_most(limit: int) -> list[int]:
+        pairs = zip(widths, alignment, strict=True)
+        return [min(own, limit) if side == "<" else own for own, side in pairs]
+
+    tries = map(at_most, range(width, width // 3 - 1, -1))
+    return next((own for own in tries if _span(own, gap) <= width), at_most(width // 2))
+
+
 def split_to_fit(
     rows: Sequence[Sequence[str]],
     alignment: str,
@@ -82,20 +97,15 @@ def split_to_fit(
 ) -> list[tuple[Sequence[Sequence[str]], str]]:
     """The rows and alignment of one table for `aligned`, or of several if it is wider than `width`.
 
-    Columns aligned on the left are wrapped first, down to a third of the width. No word is broken.
+    Columns aligned on the left are wrapped first, between words.
 
     Args:
         repeated: The columns that tell the rows apart, which each of the tables has.
     """
     widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
-    if width is None or sum(own + gap for own in widths if own) - gap <= width:
+    if width is None or _span(widths, gap) <= width:
         return [(rows, alignment)]
-    while excess := max(sum(own + gap for own in widths if own) - gap - width, 0):
-        wordy = (index for index, side in enumerate(alignment) if side == "<")
-        widest = max(wordy, key=widths.__getitem__, default=None)
-        if widest is None or widths[widest] <= width // 3:
-            break
-        widths[widest] = max(widths[widest] - excess, width // 3)
+    widths = _narrowed(widths, alignment, width, gap)
     rows = [
         [
             wrapped(cell, own, " " * (len(cell) - len(cell.lstrip()) + 1)) if side == "<" else cell

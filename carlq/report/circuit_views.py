@@ -7,7 +7,7 @@ from carlq.circuit.verification import Verification
 from carlq.cost.estimate import Estimate
 from carlq.numerals import number
 from carlq.report import summary
-from carlq.report.sections import Columns, Paragraph
+from carlq.report.sections import Columns, Paragraph, Section
 from carlq.report.view import View
 
 
@@ -34,7 +34,7 @@ def circuit_view(circuit: Circuit) -> View:
             f"Every register starts at 0. The output is {offset}N times the amplitude of the basis"
             " state that outcome() gives."
         )
-    sections = [
+    sections: list[Section] = [
         summary.circuit_section(circuit),
         [Columns(gates, "<>")],
         [Columns(registers, "<>"), Paragraph(reading)],

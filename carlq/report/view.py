@@ -62,7 +62,9 @@ def _fitted(
             ]
             for row in piece.rows
         ]
-        for part, alignment in split_to_fit(rows, piece.alignment, width - len(_INDENT), _GAP):
+        parts = split_to_fit(rows, piece.alignment, width - len(_INDENT), _GAP)
+        for place, (part, alignment) in enumerate(parts):
+            yield from [Title("")] * bool(place)
             indented = [[first.replace("\n", f"\n{_INDENT}"), *rest] for first, *rest in part]
             yield Columns(indented, alignment)
     else:

@@ -73,6 +73,14 @@ def test_the_line_gives_way_to_output_and_leaves_nothing(terminal):
     assert sys.stdout is sys.stderr is screen
 
 
+def test_a_slow_import_is_named_wherever_it_happens(terminal):
+    screen = terminal()
+    with progress.shown(), progress.doing("trying order 3"):
+        exec("screen.wait_for('loading Qualtran')", {"__name__": "qualtran.part", "screen": screen})
+        screen.wait_for("trying order 3")
+    assert screen.screen() == ""
+
+
 def test_a_log_gets_whole_lines(monkeypatch):
     monkeypatch.setattr(status, "_LOG_INTERVAL", 0.01)
     monkeypatch.setattr(sys, "stderr", log := Terminal())
