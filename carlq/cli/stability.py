@@ -29,7 +29,7 @@ def stability(
         option(
             "--initial",
             "VALUES",
-            "The initial values to try, as a list or a range. With --x0, the default is its own.",
+            "The initial values to try, as a list or a range. Default with --x0: just those.",
         ),
     ] = None,
     vary: Annotated[

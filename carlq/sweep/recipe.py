@@ -5,18 +5,13 @@ from __future__ import annotations
 import itertools
 import math
 import shlex
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import attrs
 
-from carlq import progress
-from carlq.classical.expansion import expanded_as_given
-from carlq.classical.truncation import TruncationStudy
 from carlq.errors import LimitError, OptionError
-from carlq.options import Settings, picked
 from carlq.problem.problem import Problem
-from carlq.registry import BEST, METHODS, method_class
 from carlq.sweep.axes import (
     AXES,
     MAX_ROWS,
@@ -41,8 +36,6 @@ IN_FORMAT_1 = (
 )
 _AS_IN_FORMAT_1 = {"margin": 0.0, "about": "default", "basis": "fields"}
 """The later settings whose default would not repeat the rows of a table of format 1."""
-_OF_THE_PROBLEM = ("points", "x0", "output", "about", "basis")
-"""The settings, besides parameters, whose values are checked against the problem."""
 
 
 @attrs.frozen
@@ -135,58 +128,6 @@ class Recipe:
     def options(self, asked: Mapping[str, Any]) -> dict[str, Any]:
         """The value of every option of `estimate` in that row."""
         return {name: value for name, value in {**self.fixed, **asked}.items() if name in OPTIONS}
-
-    def check(self) -> str:
-        """Raise what would be wrong with a setting once the sweep began. Returns the title."""
-        for name, value in self.fixed.items():
-            if name in OPTIONS:
-                axis_values(name, value)
-        for axis, values in self.axes.items():
-            for value in values if axis in OPTIONS or axis == "points" else ():
-                axis_values(axis, value)
-        samples = list(self._samples())
-        # Whether a mode grows can depend on the problem, so one that takes the options is enough.
-        refusals: list[Any] = []
-        outputs = set()
-        for asked in progress.tracked(samples, "checking the settings", len(samples), "problems"):
-            problem = self.problem(asked, warn=asked is samples[0])
-            self.own_bloqs.check(problem, len(self.axes["points"]))
-            settings = picked(Settings, self.options(asked))
-            problem = expanded_as_given(problem, settings)
-            outputs.add(problem.observable(settings.output).name)
-            if None not in refusals:
-                refusals += self._refusals(problem, settings)
-        if None not in refusals:
-            raise refusals[-1]
-        if (task := self.fixed.get("task")) == "state":
-            outputs = {"the normalized state"}
-        is_one = task is not None and len(outputs) == 1
-        return f"{problem.name}: {outputs.pop()}" if is_one else problem.name
-
-    def _samples(self) -> Iterator[dict[str, Any]]:
-        """Enough rows to hold each value that must suit the problem."""
-        first = {
-            axis: next((value for value in values if value is not None), None)
-            for axis, values in self.axes.items()
-        }
-        yield first
-        for axis, values in self.axes.items():
-            if axis in _OF_THE_PROBLEM or axis.startswith(PARAMETER):
-                yield from (first | {axis: value} for value in values if value != first[axis])
-
-    def _refusals(self, problem: Problem, settings: Settings) -> Iterator[Any]:
-        """Why each method and regularizer is refused, and then None if one is not."""
-        methods = METHODS if BEST in self.axes["method"] else self.axes["method"]
-        kinds = self.axes.get("regularizer", [settings.regularizer])
-        for method, kind in itertools.product(methods, kinds):
-            tried = attrs.evolve(settings, regularizer=kind, order=None, error=Settings().error)
-            try:
-                TruncationStudy(problem, tried, method_class(method).regularizers)
-            except OptionError as error:
-                yield error
-            else:
-                yield None
-                return
 
     def command(self) -> str:
         """The command line, with every setting spelt out but the usual task."""

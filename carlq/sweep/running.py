@@ -14,6 +14,7 @@ from carlq import __version__
 from carlq.errors import CarlqError, OptionError
 from carlq.problem.messages import shown
 from carlq.sweep.axes import PARAMETER
+from carlq.sweep.checking import check_recipe
 from carlq.sweep.estimating import estimate_row
 from carlq.sweep.recipe import Recipe
 from carlq.sweep.results import Results
@@ -71,7 +72,7 @@ def _mismatch(recipe: Recipe, earlier: Results) -> str | None:
 
 def starting_point(recipe: Recipe, earlier: Sequence[Results]) -> Results:
     """The checked recipe, with the rows of those earlier sweeps that it continues."""
-    title = recipe.check()
+    title = check_recipe(recipe)
     mismatches = [_mismatch(recipe, results) for results in earlier]
     if mismatches and all(mismatches):
         raise OptionError(mismatches[0])

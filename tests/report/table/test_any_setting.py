@@ -85,7 +85,7 @@ def test_resuming_widens_a_setting_that_had_one_value(cli, path, tmp_path, monke
     saved = "-o", tmp_path / "t.json", "--resume"
     cli("table", path, "--set", "r=2", *QUICK, *saved)
     made, problem = [], Recipe.options
-    monkeypatch.setattr(Recipe, "check", lambda _: "p: x")
+    monkeypatch.setattr("carlq.sweep.running.check_recipe", lambda _: "p: x")
     monkeypatch.setattr(Recipe, "options", lambda r, asked: made.append(asked) or problem(r, asked))
     assert cli("table", path, "--set", "r=1,2", *QUICK, *saved).status == 0
     assert [asked["parameter_r"] for asked in made] == [1]
