@@ -27,6 +27,7 @@ from bloqs.core.base import WiredBloq, layout, plain, qubit_count
 from bloqs.core.counting import count_calls, walk
 from bloqs.core.gates import ALLOCATE, FREE
 from bloqs.core.wiring import Qubits, Wiring
+from carlq import progress
 from carlq.circuit.sparse import simulate
 from carlq.errors import LimitError
 
@@ -298,7 +299,7 @@ def simulate_walks(bloq: Bloq) -> Result:
         rows, columns = inside.values.shape
         if (work := 60 * simulation.degree * rows * columns * (columns + 600)) > MAX_WORK:
             raise _too_large(f"{simulation.degree:,} steps of the walk take {work:.0e} operations")
-        for op in steps:
+        for op in progress.tracked(steps, "simulating the walk", len(steps), "steps"):
             inside.apply(op)
         state, norm = inside.state(own), float(np.linalg.norm(inside.values))
     else:

@@ -46,15 +46,20 @@ def _summary(result: "Export", path: str) -> str:
 def export(
     request: Request,
     form: Annotated[
-        str, option("--format", "NAME", "One run: qasm, qasm3 or cirq. The total: qref or qdk.")
+        str,
+        option(
+            "--format",
+            "NAME",
+            "qasm, qasm3 or cirq for the gates of one run; qref or qdk for the counts of all runs.",
+        ),
     ] = "qasm",
     gates: Annotated[
         str,
         option(
             "--gates",
             "SET",
-            "The gates of one run: rotations keeps rotations and Toffolis, and clifford+t"
-            " synthesizes them.",
+            "The gates to write: rotations, which keeps rotations and Toffolis whole, or clifford+t,"
+            " which synthesizes them and counts the T gates.",
         ),
     ] = "rotations",
     path: Annotated[str | None, option("-o", "FILE", "Write here, not to standard output.")] = None,

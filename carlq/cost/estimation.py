@@ -196,7 +196,7 @@ class EstimationPlanner:
         sign_points = budget.rounded_points(Fraction(self._sign_constant) / width)
         # The two forms of W differ by their errors, so the sign test leaves a little of the state
         # outside the plane of the walk. The chance of that is the square of its norm.
-        leak = math.sqrt(risks.leak) - float(min(Fraction(circuit.encoding_error) / gain, 1))
+        leak = math.sqrt(risks.leak) - float(Fraction(circuit.encoding_error) / gain)
         if sign_points > split.points * Fraction(_MOST_SIGN_POINTS) or leak <= 0:
             return
         exposed = max((sign_points + 1) * controlled + plain, 1)

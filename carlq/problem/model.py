@@ -73,7 +73,7 @@ class Model:
         )
         replaced = named({} if replacements is None else replacements, "--set")
         check_known(replaced, parameters, "parameter")
-        self._replaced = {name: entry.value for name, entry in replaced.items()}
+        self.replaced = {name: entry.value for name, entry in replaced.items()}
         on_grid = "grid" in self.tables
         self._grid_table = GridTable(self.tables["grid"], self._place("grid")) if on_grid else None
         axes = self._grid_table.axes if self._grid_table else 0
@@ -87,7 +87,7 @@ class Model:
         declared = [*parameters, *definitions]
         self.unknowns = Unknowns(written, self._given, declared)
         names = {*self.unknowns.written, *declared}
-        self.unknowns.is_complex = is_complex([values, self._replaced, x0], names, source)
+        self.unknowns.is_complex = is_complex([values, self.replaced, x0], names, source)
         self.equations = self.unknowns.fields()
         with located(source):
             _check_count(len(self.equations))
@@ -194,7 +194,7 @@ class Model:
         tables = {key: _copied(table) for key, table in self.tables.items() if key != "initial"}
         tables["initial"] = dict.fromkeys(self._given, 0)
         sample = 1j if self.unknowns.is_complex else None
-        return functools.partial(Model, tables, self.source, self._replaced, sample)
+        return functools.partial(Model, tables, self.source, self.replaced, sample)
 
     def _place(self, table: str) -> str:
         return f"{self.source}, {table}"

@@ -72,7 +72,7 @@ def check_singularities(problem: Problem, time: float) -> None:
     origin = problem.origin
     if not (isinstance(origin, Tables) and origin.may_be_singular and time > 0):
         return
-    grid, start, model = origin.grid, _start(problem), origin.model()
+    grid, start, model = origin.grid, start_of(problem), origin.model()
     shape = list(problem.lattice.shape)
     while start.fields * np.prod(shape) > singularities.MAX_UNKNOWNS and max(shape) > 8:
         shape[np.argmax(shape)] = (max(shape) + 1) // 2
@@ -117,7 +117,7 @@ class Tables:
         """The initial values are interpolated, however they were given."""
         if (model := self.model()).uses_shift:
             raise ProblemError("equations with shift(...) cannot be moved to another grid.")
-        coarse, start, places = self.coarsened(_start(problem), shape)
+        coarse, start, places = self.coarsened(start_of(problem), shape)
         return model.problem_on(coarse, problem.name, start, self.rescale), places
 
     def coarsened(
@@ -135,7 +135,7 @@ class Tables:
         return coarse, start.mapped([*map(_interpolation, places, start.shape)]), places
 
 
-def _start(problem: Problem) -> FieldData:
+def start_of(problem: Problem) -> FieldData:
     """The initial values of the user's fields, in their units."""
     fields = len(problem.field_names)
     own = problem.system.data.with_fields(fields).scaled(problem.scales[:fields])

@@ -15,7 +15,7 @@ from carlq.problem.grid import Grid
 from carlq.problem.grid_table import GridTable
 from carlq.problem.messages import listed, shown
 from carlq.problem.model import Model
-from carlq.problem.origin import Tables, _start
+from carlq.problem.origin import Tables, start_of
 from carlq.problem.problem import Problem
 from carlq.problem.systems.lattice import WALL_NAMES
 from carlq.problem.tables import named
@@ -71,7 +71,7 @@ def as_written(problem: Problem, most: int) -> Written:
         equations,
         len(highest),
         {name: tree(value) for name, value in definitions.items()},
-        {name: tree(value) for name, value in (parameters | model._replaced).items()},
+        {name: tree(value) for name, value in (parameters | model.replaced).items()},
         origin.grid,
         {wall: grid[wall] for pair in WALL_NAMES for wall in pair if grid.get(wall) is not None},
     )
@@ -82,14 +82,14 @@ def with_parameters(problem: Problem, parameters: Mapping[str, Any]) -> Problem:
     if not isinstance(origin := problem.origin, Tables):
         raise OptionError(f"{shown(problem.name)} has no parameters.\nLeave `parameters` out.")
     old = origin.model()
-    replaced = old._replaced | {name: e.value for name, e in named(parameters, "--set").items()}
+    replaced = old.replaced | {name: e.value for name, e in named(parameters, "--set").items()}
     new = Model(old.tables, old.source, replaced, 1j if old.unknowns.is_complex else None)
     if new.unknowns.is_complex != old.unknowns.is_complex or _grid(new) != _grid(old):
         raise OptionError(
             f"{listed(parameters)} would change the grid or the variables of a Problem that is"
             " already built.\nGive a file or the name of a built-in problem in its place."
         )
-    return new.problem_on(origin.grid, problem.name, _start(problem), origin.rescale)
+    return new.problem_on(origin.grid, problem.name, start_of(problem), origin.rescale)
 
 
 def _values(model: Model, table: str) -> dict[str, Any]:

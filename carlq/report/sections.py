@@ -9,6 +9,7 @@ from typing import NamedTuple, TypeAlias
 from carlq.report.alignment import aligned
 
 _WIDTH = 80
+INDENT, GAP = "  ", 3
 
 
 class Title(NamedTuple):
@@ -36,11 +37,11 @@ def _text(piece: Title | Paragraph | Columns) -> str:
     if isinstance(piece, Title):
         return piece.text
     if isinstance(piece, Paragraph):
-        indent = "  " * piece.indented
+        indent = INDENT * piece.indented
         return textwrap.fill(piece.text, _WIDTH, initial_indent=indent, subsequent_indent=indent)
     heading, *body = piece.rows
-    table = [heading, *([f"  {first}", *rest] for first, *rest in body)]
-    return "\n".join(aligned(table, piece.alignment, gap=3))
+    table = [heading, *([INDENT + first, *rest] for first, *rest in body)]
+    return "\n".join(aligned(table, piece.alignment, gap=GAP))
 
 
 def as_text(sections: Iterable[Section]) -> str:

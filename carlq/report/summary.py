@@ -103,14 +103,6 @@ def estimate_sections(estimate: Estimate, depth: bool = False) -> list[Section]:
     ]
 
 
-def estimate_text(estimate: Estimate, depth: bool = False) -> str:
-    return as_text(estimate_sections(estimate, depth))
-
-
-def breakdown_text(estimate: Estimate) -> str:
-    return as_text([cost_table.breakdown_section(estimate)])
-
-
 def _readable(formula: sympy.Expr, latex: bool) -> str:
     """With each ⌈log(x)/log(2)⌉ written as the logarithm to base 2 that it is."""
     names = {}
@@ -173,7 +165,3 @@ def verification_sections(circuit: Circuit, result: Verification) -> list[Sectio
         *notes,
         [Title(f"{verdict}: {answer}.")],
     ]
-
-
-def verification_text(circuit: Circuit, result: Verification) -> str:
-    return as_text(verification_sections(circuit, result))

@@ -8,10 +8,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from carlq.report.alignment import split_to_fit, terminal_width, wrapped
-from carlq.report.sections import Columns, Paragraph, Section, Title, as_text
+from carlq.report.sections import GAP, INDENT, Columns, Paragraph, Section, Title, as_text
 
-_INDENT, _GAP = "  ", 3
-"""Those of `as_text`."""
 _WARNING_STYLE = "border-left: 4px solid #E69F00; padding-left: 0.6em"
 
 
@@ -62,13 +60,13 @@ def _fitted(
             ]
             for row in piece.rows
         ]
-        parts = split_to_fit(rows, piece.alignment, width - len(_INDENT), _GAP)
+        parts = split_to_fit(rows, piece.alignment, width - len(INDENT), GAP)
         for place, (part, alignment) in enumerate(parts):
             yield from [Title("")] * bool(place)
-            indented = [[first.replace("\n", f"\n{_INDENT}"), *rest] for first, *rest in part]
+            indented = [[first.replace("\n", f"\n{INDENT}"), *rest] for first, *rest in part]
             yield Columns(indented, alignment)
     else:
-        indent = _INDENT * (isinstance(piece, Paragraph) and piece.indented)
+        indent = INDENT * (isinstance(piece, Paragraph) and piece.indented)
         yield Title(wrapped(indent + piece.text, width, indent))
 
 

@@ -24,7 +24,6 @@ from carlq.circuit.method import Oracles
 from carlq.circuit.sparse import simulate
 from carlq.cost import logical, synthesis
 from carlq.plan import budget
-from carlq.report.summary import estimate_text
 from tests.simulation import exact_readings, on_grid
 
 LOGISTIC = carlq.load("logistic")
@@ -303,7 +302,7 @@ def test_the_table_adds_up(case):
         assert estimate.repetitions * getattr(bare, name) + more[name] == getattr(
             estimate.total, name
         )
-    lines = estimate_text(estimate).splitlines()
+    lines = str(estimate).splitlines()
     runs, around, total = (
         [float(word.replace(",", "")) for word in line.split()[-4:]]
         for line in lines

@@ -12,8 +12,8 @@ from qualtran.bloqs.basic_gates import GlobalPhase
 from qualtran.bloqs.mcmt import And
 
 from bloqs.core.base import qubit_count
-from bloqs.core.counting import walk
 from bloqs.core.gates import ALLOCATE, CCX, CSWAP, CX, CZ_GATE, FREE, H, PhaseShift, RotateY, X
+from carlq.circuit.tracking import tracked_gates
 
 _WIDE = decimal.Context(prec=40, Emin=decimal.MIN_EMIN, Emax=decimal.MAX_EMAX)
 _TAU = decimal.Decimal("6.283185307179586476925286766559005768394")
@@ -66,7 +66,7 @@ def lines(bloq: Bloq, version: int, comments: Iterable[str]) -> Iterator[str]:
     yield from (f"// {comment}\n" for comment in comments)
     yield f"qreg q[{width}];\n" if version == 2 else f"qubit[{width}] q;\n"
     turns = Fraction(0)
-    for gate, qubits, _ in walk(bloq):
+    for gate, qubits in tracked_gates(bloq, "writing the export"):
         if type(gate) is GlobalPhase:
             turns += Fraction(gate.exponent) / 2
         else:

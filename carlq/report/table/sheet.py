@@ -7,6 +7,7 @@ from string import ascii_lowercase
 
 import attrs
 
+from carlq.options import CircuitOptions
 from carlq.problem.messages import plain
 from carlq.report.table.columns import Choice, Column, chosen_columns
 from carlq.sweep.axes import PARAMETER, setting_text
@@ -44,6 +45,8 @@ def caption(results: Results) -> str:
         shared.append(f"own bloqs for {own.names}")
     if {row["regularizer"] for row in results.rows} - {None} == {"levels"}:
         shared.append("level weights")
+    if recipe.fixed.get("synthesis", usual := CircuitOptions().synthesis) != usual:
+        shared.append(f"{recipe.fixed['synthesis']} synthesis")
     missing = (
         "" if results.complete else f". Incomplete: {len(results.rows)} of {results.size} rows"
     )

@@ -121,3 +121,13 @@ def test_any_bad_value_is_refused_before_the_sweep(cli, path, words, message):
     result = cli("table", path, *words.split())
     assert (result.status, result.out) == (2, "")
     assert message in result.err
+
+
+def test_a_table_says_which_model_of_synthesis_it_used():
+    usual, mixed = (
+        carlq.table("logistic", order=3, scale=4, synthesis=model, workers=1)
+        for model in ("ross-selinger", "mixed-fallback")
+    )
+    assert "mixed-fallback synthesis" in str(mixed) and "synthesis" not in str(usual)
+    for form in ("markdown", "latex", "csv", "json"):
+        assert "mixed-fallback" in mixed.render(form) and "ross-selinger" in usual.render(form)
