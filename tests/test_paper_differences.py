@@ -62,6 +62,21 @@ def test_cubic_terms_need_half_the_cutoff():
         assert values == pytest.approx(expected, abs=5e-4)
 
 
+def test_each_cutoff_of_the_cubic_equation_has_its_own_best_scale():
+    def solved(order, **options):
+        return final("cubic-logistic", order=order, times=101, **options)
+
+    # At the paper's small scale the error follows M alone, and so M = K is ahead.
+    papers, ours = (solved(16, scale=5, cutoff=cutoff).max_error for cutoff in ("K", None))
+    assert (papers, ours) == pytest.approx((6.1e-3, 5.0e-2), rel=0.02)
+    assert solved(8, scale=5, cutoff="K").max_error == pytest.approx(ours, rel=0.1)
+    # At the scale that the search finds for each, the default is far ahead.
+    papers, ours = (solved(16, cutoff=cutoff) for cutoff in ("K", None))
+    assert (papers.scale, ours.scale) == pytest.approx((5.8, 13.8), rel=0.01)
+    assert (papers.max_error, ours.max_error) == pytest.approx((4.2e-3, 5.7e-6), rel=0.02)
+    assert solved(16, scale=14, cutoff="K").max_error > 10
+
+
 def test_the_negative_phase_field_has_not_converged_at_the_captions_scale():
     for cutoff, expected in (None, -0.58), ("K", -0.74):
         found = value("phase-field", [0.1, -0.5, 0.1], order=14, scale=5, cutoff=cutoff)

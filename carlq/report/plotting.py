@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import os
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from carlq.errors import OptionError
 from carlq.files import replacing
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # The palette of Okabe and Ito, and a colour map, that readers with colour blindness can tell apart.
-BLUE, VERMILION, GREEN, ORANGE, SKY, PURPLE, YELLOW, BLACK = COLOURS = (
+BLUE, VERMILION, GREEN, ORANGE, SKY, PURPLE, YELLOW, BLACK = (
     "#0072B2",
     "#D55E00",
     "#009E73",
@@ -27,6 +28,17 @@ BLUE, VERMILION, GREEN, ORANGE, SKY, PURPLE, YELLOW, BLACK = COLOURS = (
     "#000000",
 )
 COLOUR_MAP = "viridis"
+
+STYLES: dict[str, dict[str, Any]] = {
+    "tuned": {"color": BLUE, "marker": "o"},
+    "paper": {"color": VERMILION, "marker": "s"},
+    "local": {"color": GREEN, "marker": "D"},
+    "lchs": {"color": ORANGE, "marker": "^"},
+    "reference": {"color": "0.78", "linewidth": 5},
+    "plain Carleman": {"color": PURPLE, "linestyle": "--"},
+    "regularized Carleman": {"color": "#332288"},
+}
+"""How each method, quantum or classical, is drawn in every plot."""
 
 # The metadata that would make each run's file differ.
 _FORMATS: dict[str, dict[str, None]] = {
@@ -50,11 +62,35 @@ def new_figure(
     figure = Figure(figsize=size, layout="constrained")
     panels = list(figure.subplots(rows, columns, squeeze=False).flat)
     for axes in panels:
-        axes.set_prop_cycle(color=COLOURS)
         axes.spines[["top", "right"]].set_visible(False)
         axes.grid(color="0.92")
         axes.set_axisbelow(True)
     return figure, panels
+
+
+def style(method: str) -> dict[str, Any]:
+    """Matplotlib's keywords for a method's line. A method of the user's own is black."""
+    return {"label": method, **STYLES.get(method, {"color": BLACK, "marker": "v"})}
+
+
+def tint(colour: str, strength: float) -> str:
+    """The colour mixed with white: 1 leaves it as it is, and 0 is white."""
+    from matplotlib.colors import to_hex, to_rgb
+
+    red, green, blue = (1 - strength * (1 - channel) for channel in to_rgb(colour))
+    return to_hex((red, green, blue))
+
+
+def shade(method: str, place: int, count: int) -> str:
+    """The colour of one of a method's `count` lines. The last has the method's own."""
+    return tint(style(method)["color"], 1 - 0.6 * (count - 1 - place) / max(count - 1, 2))
+
+
+def name_panels(panels: Sequence[Axes], titles: Sequence[str]) -> None:
+    """Give each panel its title, after a letter if there are several."""
+    for place, (axes, title) in enumerate(zip(panels, titles, strict=True)):
+        letter = chr(ord("a") + place % 26) * (1 + place // 26)
+        axes.set_title(f"({letter}) " * (len(panels) > 1) + title, loc="left", fontsize="medium")
 
 
 def check_format(path: str | os.PathLike[str]) -> str:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -22,20 +22,26 @@ _LARGEST = 1e100  # Matplotlib's transforms overflow well before doubles do
 def solution_figure(solution: Solution) -> Figure:
     """The output and its error over time; with many variables, their final values too."""
     output, name = solution.observable, plotting.literal(solution.output, 30)
+    titles, end = [f"Output {name}", "Error of the output"], f"t = {solution.times[-1]:g}"
     if output.lattice.axes > 1:
-        figure, (values, errors, *rest) = plotting.new_figure(2, 2, size=(10, 8))
-        _draw_field(solution, rest.pop(0), rest.pop())
+        figure, panels = plotting.new_figure(2, 2, size=(10, 8))
+        field, rest = _draw_field(solution, *panels[2:]), []
+        titles += [f"Field at {end}: {field}", f"Error of the field at {end}"]
     else:
         many = len(solution.variables) > 3
-        figure, (values, errors, *rest) = plotting.new_figure(1, 2 + many, size=(9 + 4 * many, 4))
+        figure, panels = plotting.new_figure(1, 2 + many, size=(9 + 4 * many, 4))
+        rest = panels[2:]
+        titles += [f"Every variable at {end}"] * many
+    values, errors = panels[:2]
+    plotting.name_panels(panels, titles)
     figure.suptitle(plotting.literal(f"{solution.name[:60]}: {parameters(solution)}", 140))
 
-    curves: list[tuple[Array, dict[str, Any]]] = [
-        (solution.reference, {"label": "reference", "color": "0.7", "linewidth": 4}),
-        (solution.plain, {"label": "plain Carleman", "color": plotting.VERMILION, "ls": "--"}),
+    curves = [
+        (solution.reference, plotting.style("reference")),
+        (solution.plain, plotting.style("plain Carleman")),
     ]
     if solution.regularizer != "none":
-        curves.append((solution.solution, {"label": "regularized", "color": plotting.BLUE}))
+        curves.append((solution.solution, plotting.style("regularized Carleman")))
     marker = "o" if len(solution.times) < 12 else None
     reference = solution.output_reference
     for array, style in curves:
@@ -54,15 +60,15 @@ def solution_figure(solution: Solution) -> Figure:
     size = np.abs(reference[np.isfinite(reference)]).max(initial=solution.error)
     errors.set_ylim(solution.error * 1e-6, min(100 * size, _LARGEST) + solution.error)
     for final in rest:
-        final.set(xlabel="index of the variable", ylabel=f"value at t = {solution.times[-1]:g}")
+        final.set(xlabel="index of the variable", ylabel="value")
         _frame(final, solution.reference[-1], solution.solution[-1] if solution.converged else None)
     handles = [*values.get_lines(), errors.get_lines()[-1]]
     figure.legend(handles=handles, loc="outside lower center", ncols=4, frameon=False)
     return figure
 
 
-def _draw_field(solution: Solution, values: Axes, errors: Axes) -> None:
-    """The field that weighs most in the output, at T, in the plane through the output."""
+def _draw_field(solution: Solution, values: Axes, errors: Axes) -> str:
+    """Draw the field that weighs most in the output, in the plane through it. Return its name."""
     output, lattice = solution.observable, solution.observable.lattice
     field = int(output.field_norms.argmax())
     name = solution.variables[field * lattice.points].rpartition("[")[0]
@@ -71,16 +77,17 @@ def _draw_field(solution: Solution, values: Axes, errors: Axes) -> None:
         first, length = output.span(2)
         plane = [(first + length // 2) % lattice.shape[2]]
     name = plotting.literal(f"{name[:24]}[{','.join(map(str, ['i', 'j', *plane]))}]", 40)
-    for axes, array, title, colours in (
-        (values, solution.solution, name, "viridis"),
+    for axes, array, label, colours in (
+        (values, solution.solution, name, plotting.COLOUR_MAP),
         (errors, solution.errors, f"absolute error in {name}", "magma"),
     ):
         picture = _drawable(array[-1].reshape(-1, *lattice.shape)[field][:, :, *plane])
         shown = axes.imshow(picture.T, cmap=colours, origin="lower", aspect="auto")
-        axes.set(title=f"{title} at t = {solution.times[-1]:g}", xlabel="i", ylabel="j")
+        axes.set(xlabel="grid index i", ylabel="grid index j")
         axes.locator_params(integer=True)
         axes.grid(visible=False)
-        axes.figure.colorbar(shown, ax=axes)
+        axes.figure.colorbar(shown, ax=axes, label=label)
+    return name
 
 
 def _drawable(values: Array) -> Array:

@@ -19,8 +19,8 @@ if TYPE_CHECKING:
     from carlq.classical.estimate import Array
     from carlq.sweep.stability import Stability
 
-# They differ in lightness too, so they survive a print in grey.
-_COLOURS = plotting.SKY, plotting.YELLOW, plotting.VERMILION
+# No method has these. They differ in lightness too, so they survive a print in grey.
+_COLOURS = plotting.SKY, plotting.YELLOW, "0.35"
 _MOST_TICKS = 8
 
 
@@ -42,14 +42,14 @@ def stability_figure(result: Stability) -> Figure:
     axes.set(
         xscale="log" if geometric else "linear",
         xlabel="scale c",
-        ylabel=f"initial {plotting.literal(result.varied, 30)}",
+        ylabel=f"initial value of {plotting.literal(result.varied, 30)}",
     )
     for axis, values in (axes.xaxis, result.scales), (axes.yaxis, result.initial):
         if len(values) <= _MOST_TICKS:
             axis.set_ticks(values, [f"{value:g}" for value in values])
             axis.set_ticks([], minor=True)
     title = f"{plotting.literal(result.name, 50)}\n{plotting.literal(parameters(result))}"
-    axes.set_title(title, fontsize="medium")
+    plotting.name_panels([axes], [title])
     handles = [Patch(color=c, label=name) for c, name in zip(_COLOURS, CLASSES, strict=True)]
     figure.legend(handles=handles, loc="outside lower center", ncols=3, frameon=False)
     return figure

@@ -47,7 +47,7 @@ PICTURES = (
     ),
     Picture(
         "cubic-logistic",
-        "The cubic logistic equation, with our M = K/2 and the paper's M = K.",
+        "The cubic logistic equation with the paper's M = K and the default M = K/2, at each c.",
         scalar.cubic,
     ),
     Picture(
@@ -82,8 +82,10 @@ _INTRODUCTION = """\
 The figures of Zhu et al., *Fixing Divergence in Carleman Linearization via Analytical
 Continuation*, computed by carlq. `python -m estimates figures` writes this folder.
 
-They use the paper's piecewise regularizer, with no perturbation. The reference is a direct
-integration, and every error shown is measured against it. A curve that leaves its frame diverges.
+K is the truncation order, c the scale of the map and M the cutoff: [Solving](../../docs/solving.md)
+defines them. The figures use the paper's piecewise regularizer, with no perturbation. The reference
+is a direct integration, and every error shown is measured against it. A curve that leaves its frame
+diverges.
 [Where we differ from the paper](../../docs/differences.md) gives the reasons for each departure.
 
 | Picture | What it shows |

@@ -10,15 +10,10 @@ import carlq
 from carlq.classical.solving import Solution
 from carlq.report import plotting
 
-REFERENCE: dict[str, Any] = {"label": "reference", "color": "0.78", "linewidth": 5}
-
-# Rising orders differ in dashes as well as in colour.
-_STYLES = (
-    (plotting.ORANGE, ":"),
-    (plotting.GREEN, "-."),
-    (plotting.PURPLE, "--"),
-    (plotting.BLUE, "-"),
+REFERENCE, PLAIN, REGULARIZED = map(
+    plotting.style, ("reference", "plain Carleman", "regularized Carleman")
 )
+_DASHES = ":", "-.", "--", "-"
 
 
 def solved(problem: Any, order: int, **options: Any) -> Solution:
@@ -26,20 +21,21 @@ def solved(problem: Any, order: int, **options: Any) -> Solution:
     return carlq.solve(problem, order=order, **{"regularizer": "piecewise", "times": 401} | options)
 
 
-def draw_orders(axes: Axes, title: str, solutions: Sequence[Solution]) -> None:
-    """The first variable at four orders, over the reference."""
+def draw_orders(axes: Axes, solutions: Sequence[Solution]) -> None:
+    """The first variable at four orders, over the reference. A higher order is darker."""
     first = solutions[0]
+    method = (PLAIN if first.regularizer == "none" else REGULARIZED)["label"]
     axes.plot(first.times, first.reference[:, 0], **REFERENCE)
-    for solution, (colour, dashes) in zip(solutions, _STYLES, strict=True):
-        values = solution.solution[:, 0]
-        axes.plot(solution.times, values, color=colour, ls=dashes, label=f"K = {solution.order}")
-    frame(axes, first, 0, title)
+    for place, (solution, dashes) in enumerate(zip(solutions, _DASHES, strict=True)):
+        colour, label = plotting.shade(method, place, len(solutions)), f"K = {solution.order}"
+        axes.plot(solution.times, solution.solution[:, 0], color=colour, ls=dashes, label=label)
+    frame(axes, first, 0)
 
 
-def frame(axes: Axes, solution: Solution, variable: int, title: str) -> None:
+def frame(axes: Axes, solution: Solution, variable: int) -> None:
     """Label the axes, and fit them to the way from 0 to ±1 so that what diverges leaves them."""
     positive = solution.reference[-1, variable] > 0
-    axes.set(xlabel="time t", ylabel=solution.variables[variable], title=title, xlim=(0, 10))
+    axes.set(xlabel="time t", ylabel=f"solution {solution.variables[variable]}", xlim=(0, 10))
     axes.set_ylim((-0.2, 1.5) if positive else (-1.5, 0.2))
 
 

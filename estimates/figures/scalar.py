@@ -10,17 +10,21 @@ from matplotlib.ticker import MaxNLocator
 import carlq
 from carlq.report import plotting
 from carlq.report.stability_plot import stability_figure
-from estimates.figures.curves import draw_orders, legend, solved
+from estimates.figures.curves import REGULARIZED, draw_orders, legend, solved
 
 _START = 0.1
+_ORDERS = 4, 8, 12, 16
+_CUBIC_SCALES = {"K": 5, "K/2": 14}
+"""For each cutoff of the cubic equation, a scale that suits it. The first pair is the paper's."""
 
 
 def _panels(name: str, title: str, cases: dict[str, dict[str, Any]]) -> Figure:
     """A panel of four orders for each set of options."""
     problem, rows, columns = carlq.load(name), (len(cases) + 1) // 2, min(len(cases), 2)
     figure, panels = plotting.new_figure(rows, columns, size=(5 + 1.8 * columns, 1.2 + 2.6 * rows))
-    for axes, (label, options) in zip(panels, cases.items(), strict=True):
-        draw_orders(axes, label, [solved(problem, order, **options) for order in (4, 8, 12, 16)])
+    for axes, options in zip(panels, cases.values(), strict=True):
+        draw_orders(axes, [solved(problem, order, **options) for order in _ORDERS])
+    plotting.name_panels(panels, list(cases))
     figure.suptitle(title)
     legend(figure, panels[0])
     return figure
@@ -46,11 +50,35 @@ def cutoffs() -> Figure:
 
 
 def cubic() -> Figure:
-    cases: dict[str, dict[str, Any]] = {
-        "M = K/2, our default": {"scale": 5},
-        "M = K, as the paper states": {"scale": 5, "cutoff": "K"},
-    }
-    return _panels("cubic-logistic", "Cubic logistic equation, x(0) = 0.2, c = 5", cases)
+    """Above, each cutoff at a scale that suits it. Below, its error at every scale."""
+    problem, tried = carlq.load("cubic-logistic"), np.geomspace(2, 32, 49)
+    figure, panels = plotting.new_figure(2, 2, size=(8.6, 6.6))
+    for above, below, (cutoff, scale) in zip(
+        panels, panels[2:], _CUBIC_SCALES.items(), strict=False
+    ):
+        draw_orders(
+            above, [solved(problem, order, scale=scale, cutoff=cutoff) for order in _ORDERS]
+        )
+        for order, line in zip(_ORDERS, above.get_lines()[1:], strict=True):
+            errors = [
+                solved(problem, order, scale=c, cutoff=cutoff, times=101).max_error for c in tried
+            ]
+            below.plot(tried, errors, color=line.get_color(), ls=line.get_linestyle())
+        below.axvline(scale, color="0.3", linewidth=0.8)
+        below.set(xscale="log", yscale="log", xlim=(2, 32), ylim=(1e-6, 10))
+        below.set(xlabel="scale c", ylabel="largest error in x for t ≤ 10")
+        below.set_xticks(ticks := [2, 5, 14, 32], map(str, ticks))
+        below.set_xticks([], minor=True)
+    titles = [
+        f"{whose}, M = {cutoff}, at c = {scale}"
+        for whose, (cutoff, scale) in zip(
+            ("The paper's cutoff", "The default"), _CUBIC_SCALES.items(), strict=True
+        )
+    ]
+    plotting.name_panels(panels, [*titles, *(f"Error with M = {m}" for m in _CUBIC_SCALES)])
+    figure.suptitle("Cubic logistic equation, x(0) = 0.2: each cutoff has its own best scale")
+    legend(figure, panels[0])
+    return figure
 
 
 def paper_bound(scale: float, cutoff: int, time: float) -> float:
@@ -60,17 +88,18 @@ def paper_bound(scale: float, cutoff: int, time: float) -> float:
 
 
 def error_bounds() -> Figure:
-    problem, orders = carlq.load("logistic"), range(1, 25)
+    problem, orders, compared = carlq.load("logistic"), range(1, 25), (2, 4, 6, 8)
     figure, panels = plotting.new_figure(1, 4, size=(11, 3.9))
-    for axes, scale in zip(panels, (2, 4, 6, 8), strict=True):
+    for axes, scale in zip(panels, compared, strict=True):
         errors = [solved(problem, order, scale=scale).max_error for order in orders]
         forever, finite = ([paper_bound(scale, k, t) for k in orders] for t in (math.inf, 10))
-        axes.plot(orders, forever, color=plotting.ORANGE, linewidth=4, label="paper: (1 − r)$^M$")
-        axes.plot(orders, finite, "--", color=plotting.BLACK, label="paper: bound for t ≤ 10")
-        axes.plot(orders, errors, "o-", color=plotting.BLUE, ms=4, label="true error, measured")
-        axes.set(xlabel="order K = M", title=f"c = {scale}", yscale="log", ylim=(1e-16, 2))
+        axes.plot(orders, forever, color="0.7", linewidth=4, label="the paper's bound for all t")
+        axes.plot(orders, finite, "--", color=plotting.BLACK, label="its bound for t ≤ 10")
+        axes.plot(orders, errors, marker="o", ms=4, **REGULARIZED | {"label": "measured error"})
+        axes.set(xlabel="order K = M", yscale="log", ylim=(1e-16, 2))
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[4]))
-    panels[0].set_ylabel("largest error in x for t ≤ 10")
+        axes.set_ylabel("largest error in x for t ≤ 10")
+    plotting.name_panels(panels, [f"c = {scale}" for scale in compared])
     figure.suptitle(
         f"The paper's bounds leave out the truncation of y(0). Logistic, x(0) = {_START}"
     )

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import itertools
 import math
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 from carlq.errors import OptionError
@@ -20,6 +20,17 @@ if TYPE_CHECKING:
 _DEFAULT = "normalization,total_t,total_qubits"
 _DOUBTS = ("inaccurate", "infinite", "unknown", "smaller_grid")
 _MARKERS = "osD^v<>ph"
+_DASHES = "-", "--", "-.", ":"
+_NAMES = {
+    "points": "grid points L",
+    "time": "time t",
+    "error": "error ε",
+    "order": "order K",
+    "scale": "scale c",
+    "cutoff": "cutoff M",
+    "normalization": "normalization N",
+}
+"""For an axis, where a table has only the symbol."""
 _MAX_LEGEND = 16
 _MAX_EXPONENT = 100
 """Matplotlib's logarithmic axes overflow well before a double does. Past this, exponents are
@@ -52,16 +63,23 @@ def table_figure(results: Results, x: str | None = None, y: Choice = None) -> Fi
 
     width = min(len(up), 3)
     height = math.ceil(len(up) / width)
-    figure, panels = plotting.new_figure(height, width, size=(2 + 3 * width, 1 + 3 * height))
+    figure, panels = plotting.new_figure(height, width, size=(2 + 3 * width, 1.3 + 3 * height))
     for unused in panels[len(up) :]:
         unused.remove()
-    left_out = max(_draw(axes, across, c, lines) for axes, c in zip(panels, up, strict=False))
+    panels = panels[: len(up)]
+    left_out = max(_draw(axes, across, c, lines) for axes, c in zip(panels, up, strict=True))
+    against = plotting.literal(across.label, 30)
+    plotting.name_panels(panels, [f"{_name(column)} against {against}" for column in up])
     figure.suptitle(plotting.literal(caption(results), 30 + 30 * width), fontsize="medium")
     if 1 < len(lines) <= _MAX_LEGEND:
-        figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right center")
+        figure.legend(
+            *panels[0].get_legend_handles_labels(), loc="outside right center", frameon=False
+        )
     remarks = []
     if any(kind in row.notes for row in results.rows for kind in _DOUBTS):
-        remarks.append("Hollow: truncation error above ε, or not measured on this grid.")
+        remarks.append(
+            "At a hollow point the truncation error is above ε, or is not measured on that grid."
+        )
     if left_out:
         remarks.append(f"Left out: up to {left_out} of the rows, which failed or have no value.")
     if len(lines) > _MAX_LEGEND:
@@ -73,6 +91,26 @@ def table_figure(results: Results, x: str | None = None, y: Choice = None) -> Fi
 def _label(axis: str, value: Any) -> str:
     text = setting_text(value)
     return plotting.literal(text if axis == "method" else f"{COLUMNS[axis].label} = {text}", 30)
+
+
+def _name(column: Column) -> str:
+    is_ours = column.derive is None and column.name in _NAMES
+    return _NAMES[column.name] if is_ours else plotting.literal(column.label, 30)
+
+
+def _styles(lines: dict[str, list[Row]]) -> Iterator[dict[str, Any]]:
+    """Each line has its method's colour. Several of one method differ in shade, dash and marker."""
+    methods = [rows[0].asked["method"] for rows in lines.values()]
+    for index, method in enumerate(methods):
+        place, count = methods[:index].count(method), methods.count(method)
+        if count == 1:
+            yield plotting.style(method)
+        else:
+            yield {
+                "color": plotting.shade(method, place, count),
+                "marker": _MARKERS[place % len(_MARKERS)],
+                "linestyle": _DASHES[place % len(_DASHES)],
+            }
 
 
 def _is_number(value: Any) -> bool:
@@ -91,12 +129,12 @@ def _draw(axes: Axes, across: Column, up: Column, lines: dict[str, list[Row]]) -
     ]
     xs = _place(axes, "x", across, [point[1] for point in points], linear)
     ys = _place(axes, "y", up, [point[2] for point in points], False)
-    for label, marker in zip(lines, itertools.cycle(_MARKERS)):
+    for label, style in zip(lines, _styles(lines), strict=True):
         own = sorted((i for i, point in enumerate(points) if point[0] == label), key=xs.__getitem__)
-        style: dict[str, Any] = {"marker": marker, "markersize": 5}
-        (line,) = axes.plot([xs[i] for i in own], [ys[i] for i in own], label=label, **style)
+        style |= {"label": label, "markersize": 5}
+        axes.plot([xs[i] for i in own], [ys[i] for i in own], **style)
         doubted = [i for i in own if points[i][3]]
-        style |= {"linestyle": "", "color": line.get_color(), "markerfacecolor": "white"}
+        style |= {"label": "", "linestyle": "", "markerfacecolor": "white"}
         axes.plot([xs[i] for i in doubted], [ys[i] for i in doubted], **style)
     return sum(map(len, lines.values())) - len(points)
 
@@ -106,7 +144,7 @@ def _place(axes: Axes, side: str, column: Column, values: list[Any], linear: boo
     from matplotlib import ticker
 
     axis = axes.xaxis if side == "x" else axes.yaxis
-    axis.set_label_text(plotting.literal(column.label))
+    axis.set_label_text(_name(column))
     if linear or not values:
         axis.set_major_locator(ticker.MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
         return [float(value) for value in values]
