@@ -19,7 +19,7 @@ from bloqs.core.base import DTypes, WiredBloq
 from bloqs.core.encoding import standard_form
 from bloqs.core.gates import DOUBLE, MINUS, RotateY, signed_square, turns_to_damp
 from bloqs.core.sizes import at_least
-from bloqs.core.symbols import Look
+from bloqs.core.symbols import ALL, Look
 from bloqs.core.wiring import Qubits, Wiring, register_sizes
 from bloqs.primitives.arithmetic import ReflectAboutZero
 
@@ -80,7 +80,16 @@ class AmplitudeAmplification(WiredBloq):
     rounds: SymbolicInt = attrs.field(validator=at_least(0))
     flags: tuple[str, ...] = attrs.field(default=("ancilla",), converter=_names)
     damping: float = 1.0
-    look = Look("amplitude amplification", "AA", is_frame=True)
+
+    @property
+    def look(self) -> Look:
+        return Look(
+            "amplitude amplification",
+            "AA",
+            is_frame=True,
+            zeros=ALL,
+            selected=(*self.flags, "damper"),
+        )
 
     def __attrs_post_init__(self) -> None:
         names = register_sizes(self.bloq)

@@ -21,7 +21,7 @@ from qualtran.symbolics import SymbolicInt, is_symbolic
 from bloqs.core.base import DTypes, WiredBloq, register_sizes
 from bloqs.core.gates import CZ_GATE, MINUS, H, X, Z
 from bloqs.core.sizes import at_least, bits_for
-from bloqs.core.symbols import Look
+from bloqs.core.symbols import ALL, Look
 from bloqs.core.wiring import Outline, Qubit, Qubits, Wiring, joined
 from bloqs.primitives.arithmetic import AddConstant, ReflectAboutZero
 from bloqs.primitives.phase_register import SIGNIFICANT_BITS, CosineWindow, FourierTransform
@@ -74,7 +74,7 @@ class HadamardTest(WiredBloq):
 
     bloq: Bloq
     outcome: int = 0
-    look = Look("Hadamard test", "Test", is_frame=True)
+    look = Look("Hadamard test", "Test", is_frame=True, zeros=ALL)
 
     @property
     def dtypes(self) -> DTypes:
@@ -137,7 +137,7 @@ class SignedAmplitudeEstimation(WiredBloq):
     padding: int = attrs.field(default=6, validator=at_least(0))
     reach: int = attrs.field(default=32, validator=at_least(1))
     taper: Fraction = attrs.field(default=Fraction(25, 32), converter=Fraction)
-    look = Look("amplitude estimation", "AE", is_frame=True)
+    look = Look("amplitude estimation", "AE", is_frame=True, zeros=ALL, measured=("phase",))
 
     @property
     def repetitions(self) -> SymbolicInt:

@@ -9,9 +9,12 @@ import attrs
 
 from bloqs.core.gates import DOUBLE
 from bloqs.core.sizes import bits_for
-from bloqs.core.symbols import Look
+from bloqs.core.symbols import Field, Look
 from bloqs.primitives.iteration import Range
 from bloqs.primitives.prepare import PrepareConditional
+
+NODE = Field("waiting bit", 1), Field("level")
+"""The fields of a node."""
 
 
 def node_index(level: int, waiting: bool, order: int) -> int:
@@ -22,7 +25,14 @@ def node_index(level: int, waiting: bool, order: int) -> int:
 class BranchWeights(PrepareConditional):
     """The step's value oracle: a superposition of branches that depends on the node."""
 
-    look = Look("value oracle", "O_H", {"key": "k"})
+    look = Look(
+        "value oracle",
+        "O_H",
+        {"key": "ℓ"},
+        family="oracle",
+        holds={"state": "choice"},
+        zeros=("state",),
+    )
     part = "value oracle"
 
     @classmethod

@@ -19,7 +19,7 @@ from bloqs.algorithms.phase_factors import MAX_SOLVED_DEGREE, SHRINK, JacobiAnge
 from bloqs.core.base import DTypes, WiredBloq
 from bloqs.core.encoding import WiredEncoding
 from bloqs.core.gates import THETA, NotLowerableError, RotateY
-from bloqs.core.symbols import Look
+from bloqs.core.symbols import Field, Look
 from bloqs.core.wiring import Outline, Qubit, Qubits, Wiring
 from bloqs.encodings.hermitian import WalkOperator, self_inverse
 
@@ -48,7 +48,11 @@ class SignalStep(WiredBloq):
 
     walk: WalkOperator
     backwards: bool
-    look = Look("signal step", "Walk", {"signal": "s"}, is_frame=True)
+
+    @property
+    def look(self) -> Look:
+        symbol = "Walk_−" if self.backwards else "Walk_+"
+        return Look("signal step", symbol, {"signal": "s"}, is_frame=True)
 
     @property
     def dtypes(self) -> DTypes:
@@ -82,7 +86,13 @@ class HamiltonianSimulation(WiredEncoding):
     time: SymbolicFloat = attrs.field(validator=finite)
     error: float = attrs.field(default=1e-6, validator=small)
     steps: SymbolicInt | None = attrs.field(default=None, kw_only=True)
-    look = Look("Hamiltonian simulation", "exp")
+    look = Look(
+        "Hamiltonian simulation",
+        "e^−iHt",
+        family="subcircuit",
+        unfolds=True,
+        holds={"ancilla": (Field("signal", 1),)},
+    )
 
     @cached_property
     def degree(self) -> SymbolicInt:

@@ -36,7 +36,7 @@ from bloqs.core.gates import (
     turns_towards,
 )
 from bloqs.core.sizes import bits_for, largest
-from bloqs.core.symbols import Look
+from bloqs.core.symbols import Field, Look
 from bloqs.core.wiring import Outline, Qubit, Qubits, Wiring, partition
 from bloqs.encodings.hermitian import S, both_ways
 from bloqs.primitives.iteration import each
@@ -65,7 +65,7 @@ class PrepareTerms(WiredBloq):
 
     bitsize: SymbolicInt
     weights: tuple[SymbolicFloat, ...]
-    look = Look("term selection", "Prep_t")
+    look = Look("term selection", "Prep_t", family="preparation")
     part = "term selection"
     rotates = False
 
@@ -109,7 +109,12 @@ class Pencil(WiredEncoding):
     bitsize: SymbolicInt
     radius: float
     is_self_inverse = True
-    look = Look("Hamiltonian", "kL+H", is_frame=True)
+
+    @property
+    def look(self) -> Look:
+        return Look(
+            "Hamiltonian", "U_H", is_frame=True, holds={"system": (Field("point", self.bitsize),)}
+        )
 
     @property
     def encodings(self) -> list[WiredEncoding]:
@@ -167,7 +172,7 @@ class PrepareKernel(WiredBloq):
     """|0> -> the square roots of the weights of the grid of k."""
 
     grid: Grid
-    look = Look("kernel", "Prep_f")
+    look = Look("kernel", "Prep_f", family="preparation", holds={"index": "point"})
     part = "kernel"
 
     @property
@@ -248,7 +253,7 @@ class LCHS(WiredEncoding):
         default=None, kw_only=True, converter=attrs.converters.optional(standard_form)
     )
     sizes: tuple[sympy.Expr, sympy.Expr] | None = attrs.field(default=None, kw_only=True)
-    look = Look("LCHS", "e^At", is_frame=True)
+    look = Look("LCHS", "e^At", is_frame=True, unfolds=True)
 
     def __attrs_post_init__(self) -> None:
         if self.skew is not None and self.skew.system_bitsize != self.system_bitsize:

@@ -38,7 +38,7 @@ class SignedPrepare(PrepareState):
         state: i, which is 0 on the way in.
     """
 
-    look = Look("PREPARE", "PREP")
+    look = Look("PREPARE", "PREP", family="preparation", holds={"state": "power"})
     part = "PREPARE"
 
 
@@ -61,7 +61,7 @@ class SelectPowers(WiredBloq):
 
     encoding: WiredEncoding = attrs.field(converter=standard_form)
     degree: SymbolicInt = attrs.field(validator=at_least(0))
-    look = Look("SELECT", "SEL", {"power": "i"}, is_frame=True)
+    look = Look("SELECT", "SEL", {"power": "i"}, is_frame=True, selected=("ancilla", "counter"))
 
     @property
     def dtypes(self) -> DTypes:
@@ -124,7 +124,7 @@ class PolynomialLCU(WiredEncoding):
     encoding: WiredEncoding = attrs.field(converter=standard_form)
     coefficients: tuple[Fraction, ...] | HasLength = attrs.field(converter=_exact)
     precision: int = DOUBLE
-    look = Look("LCU", "p(A)", is_frame=True)
+    look = Look("LCU", "p(A)", is_frame=True, unfolds=True)
 
     def __attrs_post_init__(self) -> None:
         if not isinstance(self.coefficients, HasLength) and not any(self.coefficients):

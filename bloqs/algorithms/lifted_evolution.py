@@ -11,7 +11,7 @@ from bloqs.core.base import DTypes, WiredBloq
 from bloqs.core.encoding import WiredEncoding
 from bloqs.core.gates import CCX, CX
 from bloqs.core.sizes import bits_for
-from bloqs.core.symbols import Look
+from bloqs.core.symbols import ALL, Field, Look
 from bloqs.core.wiring import Outline, Qubits, Wiring
 from bloqs.encodings.slots import PrepareSlots
 
@@ -40,7 +40,18 @@ class LiftedEvolution(WiredBloq):
     prepare: Bloq | None
     evolution: WiredEncoding | None
     gather: PrepareNodes | None = None
-    look = Look("run", "W", is_frame=True)
+
+    @property
+    def look(self) -> Look:
+        return Look(
+            "run",
+            "W",
+            is_frame=True,
+            unfolds=True,
+            holds={"slots": (Field("slot", copies=self.order),)},
+            zeros=ALL,
+            selected=("sector", "level", "ancilla"),
+        )
 
     @property
     def dtypes(self) -> DTypes:

@@ -6,7 +6,7 @@ import attrs
 from qualtran import Bloq
 
 from bloqs.core.base import DTypes, WiredBloq, dtypes_of
-from bloqs.core.symbols import Look
+from bloqs.core.symbols import ALL, Look
 from bloqs.core.wiring import Outline, Qubit, Qubits, Wiring, flattened
 
 
@@ -15,7 +15,7 @@ class Unprepare(WiredBloq):
     """Σ_i a_i|i> -> <w|a>|0> + ..., where `prepare` takes |0> to the weights |w>."""
 
     prepare: Bloq
-    look = Look("observable", "Obs")
+    look = Look("observable", "Obs", family="oracle")
     part = "observable"
 
     @property
@@ -42,7 +42,7 @@ class Observed(WiredBloq):
     state: Bloq
     weights: Unprepare
     first: int = 0
-    look = Look("observed run", "W", is_frame=True)
+    look = Look("observed run", "W", is_frame=True, unfolds=True, selected=ALL)
 
     @property
     def dtypes(self) -> DTypes:

@@ -18,13 +18,13 @@ import attrs
 from qualtran import Bloq, QAny, QUInt
 from qualtran.symbolics import SymbolicInt, is_symbolic
 
-from bloqs.algorithms.branches import BranchWeights, node_index
+from bloqs.algorithms.branches import NODE, BranchWeights, node_index
 from bloqs.algorithms.runs import RunStep
 from bloqs.core.base import DTypes, WiredBloq
 from bloqs.core.encoding import WiredEncoding
 from bloqs.core.gates import DOUBLE
 from bloqs.core.sizes import bits_for, largest
-from bloqs.core.symbols import Look
+from bloqs.core.symbols import ALL, Field, Look
 from bloqs.core.wiring import Outline, Qubits, Wiring, partition
 from bloqs.encodings.banded import PositionOracle
 from bloqs.encodings.slots import ApplyToSlots, PrepareSlots
@@ -53,7 +53,7 @@ class Edge(NamedTuple):
 class PrepareNodes(PrepareState):
     """The superposition of nodes that the paths start from."""
 
-    look = Look("preparation", "Prep_k")
+    look = Look("preparation", "Prep_ℓ", family="preparation")
     part = "preparation"
 
 
@@ -89,8 +89,21 @@ class PathStep(WiredBloq):
     unprepare: BranchWeights
     apply: ApplyToSlots | None = None
 
-    look = Look("step", "Step", is_frame=True)
     length = 1
+
+    @property
+    def look(self) -> Look:
+        return Look(
+            "step",
+            "Step",
+            is_frame=True,
+            holds={
+                "node": NODE,
+                "slots": (Field("slot", copies=self.order),),
+                "ancilla": (Field("branch", self.prepare.bitsize),),
+            },
+            selected=("ancilla",),
+        )
 
     @classmethod
     def from_edges(
@@ -193,7 +206,18 @@ class PathWeightedLCU(WiredBloq):
     steps: tuple[PathStep | RunStep, ...]
     repeats: SymbolicInt = 1
     counter_bitsize: SymbolicInt | None = None
-    look = Look("run", "W", is_frame=True)
+
+    @property
+    def look(self) -> Look:
+        return Look(
+            "run",
+            "W",
+            is_frame=True,
+            unfolds=True,
+            holds={"node": NODE, "slots": (Field("slot", copies=self.order),)},
+            zeros=ALL,
+            selected=("node", "ancilla", "counter"),
+        )
 
     @property
     def dtypes(self) -> DTypes:

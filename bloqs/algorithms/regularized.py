@@ -17,7 +17,7 @@ from bloqs.algorithms.lcu import PolynomialLCU
 from bloqs.core.base import DTypes, WiredBloq
 from bloqs.core.gates import DOUBLE, signed_square
 from bloqs.core.sizes import bits_for
-from bloqs.core.symbols import Look
+from bloqs.core.symbols import ALL, Look
 from bloqs.core.wiring import Qubits, Wiring, joined
 from bloqs.primitives.prepare import PrepareState, runs
 
@@ -30,7 +30,7 @@ class PrepareLiftedState(PrepareState):
         state: The index into y0, which is 0 on the way in.
     """
 
-    look = Look("preparation", "Prep_y")
+    look = Look("preparation", "Prep_y", family="preparation")
     part = "preparation"
 
     @classmethod
@@ -61,7 +61,7 @@ class RegularizedCarleman(WiredBloq):
 
     prepare: Bloq
     lcu: PolynomialLCU
-    look = Look("run", "W", is_frame=True)
+    look = Look("run", "W", is_frame=True, unfolds=True, zeros=ALL, selected=("ancilla", "counter"))
 
     def __attrs_post_init__(self) -> None:
         width = self.prepare.signature.n_qubits()

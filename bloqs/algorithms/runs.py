@@ -16,12 +16,12 @@ import sympy
 from qualtran import QAny, QUInt
 from qualtran.symbolics import HasLength, SymbolicInt, slen
 
-from bloqs.algorithms.branches import BranchWeights, node_index
+from bloqs.algorithms.branches import NODE, BranchWeights, node_index
 from bloqs.core.base import DTypes, WiredBloq
 from bloqs.core.encoding import WiredEncoding
 from bloqs.core.gates import CCX, CX, DOUBLE
 from bloqs.core.sizes import bits_for
-from bloqs.core.symbols import Look
+from bloqs.core.symbols import Field, Look
 from bloqs.core.wiring import Outline, Qubits, Wiring, joined, partition
 from bloqs.encodings.slots import ApplyToSlots
 from bloqs.primitives.counter import CountFailure
@@ -32,7 +32,7 @@ Shares = Mapping[tuple[int, int], Mapping[int, Fraction]]
 """For each source and target, the weight of each level between the two halves of a run."""
 
 _HALF = sympy.Rational(1, 2)
-_LEVELS_READ = {"source": "k′", "target": "k"}
+_LEVELS_READ = {"source": "ℓ′", "target": "ℓ"}
 
 
 def _pair_index(source: int, target: int, order: int) -> int:
@@ -58,7 +58,14 @@ class SharedStep(WiredBloq):
     degree: LookUp | None
     stay: BranchWeights
     apply: ApplyToSlots
-    look = Look("shared step", "B", _LEVELS_READ, is_frame=True)
+    look = Look(
+        "shared step",
+        "B",
+        _LEVELS_READ,
+        is_frame=True,
+        holds={"target": "level", "ancilla": (Field("choice", 1),)},
+        selected=("ancilla",),
+    )
 
     @classmethod
     def of(
@@ -166,7 +173,17 @@ class StepRun(WiredBloq):
     @property
     def look(self) -> Look:
         return Look(
-            f"run of {self.length} steps", f"Run_{self.length}", _LEVELS_READ, is_frame=True
+            f"run of {self.length} steps",
+            f"Run_{self.length}",
+            _LEVELS_READ,
+            is_frame=True,
+            holds={
+                "target": "level",
+                "ancilla": (
+                    Field("middle level", self.step.registers["target"] if self.middles else 0),
+                ),
+            },
+            selected=("ancilla",),
         )
 
     @staticmethod
@@ -257,7 +274,16 @@ class RunStep(WiredBloq):
     prepare: BranchWeights
     unprepare: BranchWeights
     run: StepRun | None
-    look = Look("step", "Step", is_frame=True)
+
+    @property
+    def look(self) -> Look:
+        return Look(
+            "step",
+            "Step",
+            is_frame=True,
+            holds={"node": NODE, "ancilla": (Field("next node", self.prepare.bitsize),)},
+            selected=("ancilla",),
+        )
 
     @classmethod
     def from_flows(

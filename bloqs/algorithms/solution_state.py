@@ -6,7 +6,7 @@ import attrs
 from qualtran import Bloq, QAny
 
 from bloqs.core.base import DTypes, WiredBloq
-from bloqs.core.symbols import Look
+from bloqs.core.symbols import ALL, Look
 from bloqs.core.wiring import Qubits, Wiring, partition
 from bloqs.primitives.prepare import PrepareState
 from bloqs.primitives.tables import RotationTable
@@ -16,7 +16,7 @@ from bloqs.primitives.tables import RotationTable
 class FieldUnits(RotationTable):
     """Damps each field by its unit, and removes those that only carry forcing."""
 
-    look = Look("field units", "Units", {"index": "f"})
+    look = Look("field units", "Units", {"index": "f"}, family="oracle")
     part = "field units"
 
 
@@ -39,7 +39,15 @@ class SolutionState(WiredBloq):
     slot: range
     units: FieldUnits | None = None
     offset: tuple[PrepareState, Bloq] | None = None
-    look = Look("state run", "W", is_frame=True)
+    look = Look(
+        "state run",
+        "W",
+        is_frame=True,
+        unfolds=True,
+        holds={"flags": "ancilla"},
+        zeros=ALL,
+        selected=("flags",),
+    )
 
     @property
     def dtypes(self) -> DTypes:

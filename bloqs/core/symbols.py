@@ -5,13 +5,18 @@ from __future__ import annotations
 from collections.abc import Mapping
 from decimal import Decimal
 from fractions import Fraction
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 import attrs
 from qualtran import Bloq
+from qualtran.symbolics import SymbolicInt
 
 _LONGEST_VALUE = 40
 _MAX_SHOWN_ITEMS = 8
+
+Family: TypeAlias = Literal["preparation", "oracle", "subcircuit", "gates"]
+ALL = ("*",)
+"""Stands for the names of all the registers."""
 
 
 class Symbol(NamedTuple):
@@ -23,15 +28,34 @@ class Symbol(NamedTuple):
         text: The symbol, as plain text.
         subscript: What follows it, lowered.
         dagger: Whether it is marked as an adjoint.
+        exponent: What follows it, raised.
     """
 
     role: Literal["control", "read", "flip", "target"]
     text: str = ""
     subscript: str = ""
     dagger: bool = False
+    exponent: str = ""
 
     def __str__(self) -> str:
-        return self.text + "_" * bool(self.subscript) + self.subscript + "†" * self.dagger
+        scripts = zip("_^", (self.subscript, self.exponent), strict=True)
+        return (
+            self.text + "".join(m + script for m, script in scripts if script) + "†" * self.dagger
+        )
+
+
+class Field(NamedTuple):
+    """The next qubits of a register, and what they hold.
+
+    Attributes:
+        quantity: Its name.
+        width: That of one copy. None shares the rest of the register among the copies.
+        copies: How many there are, side by side.
+    """
+
+    quantity: str
+    width: SymbolicInt | None = None
+    copies: SymbolicInt = 1
 
 
 class Look(NamedTuple):
@@ -39,10 +63,17 @@ class Look(NamedTuple):
 
     Attributes:
         name: The name in call graphs and in lists of parts.
-        symbol: What stands on the targets, where `_` starts a subscript. `⊕` for a flip.
+        symbol: What stands on the targets, where `_` starts a subscript and `^` an exponent.
+            `⊕` for a flip.
         reads: What stands on each register that is only read.
         amount: What the bloq adds, if its symbol is that number.
         is_frame: Whether it only arranges named parts, so that a drawing opens it before them.
+        family: Its colour in a drawing. A frame is always a subcircuit.
+        unfolds: Whether an overview shows what is inside it.
+        holds: For a register whose name does not say what it holds, that quantity or its fields.
+        zeros: The registers that are 0 on the way in. So are all that a preparation changes.
+        selected: Those that are 0 on the way in, and are post-selected on 0.
+        measured: Those that are measured afterwards.
     """
 
     name: str
@@ -50,20 +81,31 @@ class Look(NamedTuple):
     reads: Mapping[str, str] = {}
     amount: int | None = None
     is_frame: bool = False
+    family: Family = "gates"
+    unfolds: bool = False
+    holds: Mapping[str, str | tuple[Field, ...]] = {}
+    zeros: tuple[str, ...] = ()
+    selected: tuple[str, ...] = ()
+    measured: tuple[str, ...] = ()
 
 
-def _look(bloq: object) -> Look | None:
+def look_of(bloq: object) -> Look | None:
     look = getattr(bloq, "look", None)
     return look if isinstance(look, Look) else None
 
 
 def is_frame(bloq: object) -> bool:
-    return (look := _look(bloq)) is not None and look.is_frame
+    return (look := look_of(bloq)) is not None and look.is_frame
+
+
+def is_subcircuit(bloq: object) -> bool:
+    """Whether it has named parts."""
+    return (look := look_of(bloq)) is not None and (look.is_frame or look.family == "subcircuit")
 
 
 def symbol_on(bloq: object, register: str, inverted: bool = False) -> Symbol:
     """What stands on a register of `bloq`, or of its adjoint."""
-    look = _look(bloq)
+    look = look_of(bloq)
     if look is None:
         return Symbol("target", str(bloq), dagger=inverted)
     if register in look.reads:
@@ -73,8 +115,9 @@ def symbol_on(bloq: object, register: str, inverted: bool = False) -> Symbol:
     if look.amount is not None:
         amount = Decimal(int(look.amount) * (-1 if inverted else 1))
         return Symbol("target", f"{amount:+.6g}".replace("-", "−"))
-    text, _, subscript = look.symbol.partition("_")
-    return Symbol("target", text, subscript, inverted)
+    base, _, exponent = look.symbol.partition("^")
+    text, _, subscript = base.partition("_")
+    return Symbol("target", text, subscript, inverted, exponent)
 
 
 def _abridged(value: object) -> str:

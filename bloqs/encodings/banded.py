@@ -44,7 +44,7 @@ class DiffusionOperator(WiredBloq):
 
     bands: SymbolicInt = attrs.field(validator=at_least(1))
     precision: int = DOUBLE
-    look = Look("diffusion operator", "D")
+    look = Look("diffusion operator", "D", family="preparation")
     part = "diffusion operator"
 
     @property
@@ -84,7 +84,9 @@ class ValueOracle(WiredBloq):
     bitsize: SymbolicInt = attrs.field(validator=at_least(1))
     values: _Bands
     precision: int = DOUBLE
-    look = Look("value oracle", "O_H", {"band": "b", "index": "y"})
+    look = Look(
+        "value oracle", "O_H", {"band": "b", "index": "y"}, family="oracle", selected=("value",)
+    )
     part = "value oracle"
 
     @property
@@ -134,7 +136,7 @@ class PositionOracle(WiredBloq):
 
     bitsize: SymbolicInt = attrs.field(validator=at_least(1))
     offsets: tuple[int, ...] | HasLength = attrs.field(default=(0, 1), converter=_whole_numbers)
-    look = Look("position oracle", "O_F", {"band": "b"})
+    look = Look("position oracle", "O_F", {"band": "b"}, family="oracle")
     part = "position oracle"
     rotates = False
 

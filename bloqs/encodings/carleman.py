@@ -13,7 +13,7 @@ from qualtran.symbolics import HasLength, SymbolicFloat, SymbolicInt, is_symboli
 from bloqs.core.encoding import WiredEncoding, standard_form
 from bloqs.core.gates import DOUBLE
 from bloqs.core.sizes import SMALLEST_SYMBOL, at_least, bits_for
-from bloqs.core.symbols import Look
+from bloqs.core.symbols import Field, Look
 from bloqs.core.wiring import Qubits, Wiring, joined, partition
 from bloqs.encodings.banded import DiffusionOperator, PositionOracle
 from bloqs.encodings.slots import ApplyToSlots
@@ -49,7 +49,20 @@ class CarlemanBlockEncoding(WiredEncoding):
     encodings: tuple[tuple[int, WiredEncoding], ...] = attrs.field(converter=_by_degree)
     order: SymbolicInt = attrs.field(validator=at_least(1))
     precision: int = DOUBLE
-    look = Look("block encoding", "U_A", is_frame=True)
+
+    @property
+    def look(self) -> Look:
+        return Look(
+            "block encoding",
+            "U_A",
+            is_frame=True,
+            holds={
+                "ancilla": (
+                    Field("branch", bits_for(len(self._kept))),
+                    Field("slot index", bits_for(self.order)),
+                )
+            },
+        )
 
     def __attrs_post_init__(self) -> None:
         if not self._kept or self._kept[0][0] < 1:

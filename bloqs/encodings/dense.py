@@ -83,7 +83,7 @@ class DenseEncoding(WiredEncoding):
     _alpha: float
     precision: int = DOUBLE
     bitsize: SymbolicInt | None = None
-    look = Look("F1", "F_1")
+    look = Look("F1", "F_1", family="oracle")
     part = "F1 oracle"
 
     def __attrs_post_init__(self) -> None:

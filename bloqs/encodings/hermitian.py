@@ -17,7 +17,7 @@ from qualtran.symbolics import SymbolicFloat, SymbolicInt
 from bloqs.core.base import DTypes, WiredBloq
 from bloqs.core.encoding import WiredEncoding, standard_form
 from bloqs.core.gates import MINUS, H, PhaseShift, X
-from bloqs.core.symbols import Look
+from bloqs.core.symbols import Field, Look
 from bloqs.core.wiring import Qubit, Qubits, Wiring
 from bloqs.primitives.arithmetic import ReflectAboutZero
 
@@ -74,7 +74,9 @@ class HermitianPart(_SelfInverse):
         ancilla: Which way the encoding runs, then its own ancillas.
     """
 
-    look = Look("Hermitian part", "Re_A", is_frame=True)
+    look = Look(
+        "Hermitian part", "Re_A", is_frame=True, holds={"ancilla": (Field("direction", 1),)}
+    )
 
     def wire(self, w: Wiring, system: Qubits, ancilla: Qubits) -> None:
         direction = first_qubit(ancilla)
@@ -96,7 +98,9 @@ class AntiHermitianPart(_SelfInverse):
         ancilla: Which way the encoding runs, then its own ancillas.
     """
 
-    look = Look("anti-Hermitian part", "Im_A", is_frame=True)
+    look = Look(
+        "anti-Hermitian part", "Im_A", is_frame=True, holds={"ancilla": (Field("direction", 1),)}
+    )
 
     def wire(self, w: Wiring, system: Qubits, ancilla: Qubits) -> None:
         direction = first_qubit(ancilla)

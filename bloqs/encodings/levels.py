@@ -14,7 +14,7 @@ from qualtran.symbolics import HasLength, SymbolicInt, is_symbolic
 from bloqs.core.encoding import WiredEncoding
 from bloqs.core.gates import DOUBLE, signed_square, turns_to_damp
 from bloqs.core.sizes import bits_for
-from bloqs.core.symbols import Look
+from bloqs.core.symbols import Field, Look
 from bloqs.core.wiring import Outline, Qubits, Wiring, partition
 from bloqs.encodings.banded import DiffusionOperator, PositionOracle
 from bloqs.encodings.slots import ApplyToSlots
@@ -51,7 +51,7 @@ class Branch(NamedTuple):
 class LevelWeights(RotationTable):
     """The size of each block, by its branch and its level."""
 
-    look = Look("value oracle", "O_H", {"index": "k"})
+    look = Look("value oracle", "O_H", {"index": "ℓ"}, family="oracle", selected=("target",))
     part = "value oracle"
 
 
@@ -84,7 +84,27 @@ class ScaledCarleman(WiredEncoding):
     weights: LevelWeights
     apply: ApplyToSlots | None
     _alpha: float
-    look = Look("block encoding", "U_A", is_frame=True)
+
+    @property
+    def look(self) -> Look:
+        system = (
+            Field("sector", self.sector_bitsize),
+            Field("level", bits_for(self.order)),
+            Field("slots"),
+        )
+        return Look(
+            "block encoding",
+            "U_A",
+            is_frame=True,
+            holds={
+                "system": system,
+                "ancilla": (
+                    Field("branch", self.choose.bitsize),
+                    Field("slot index", self._index_bitsize),
+                    Field("value", 1),
+                ),
+            },
+        )
 
     @classmethod
     def of(

@@ -13,7 +13,7 @@ from bloqs.core.base import DTypes, WiredBloq
 from bloqs.core.encoding import WiredEncoding
 from bloqs.core.gates import CSWAP
 from bloqs.core.sizes import SMALLEST_SYMBOL, at_least, bits_for, largest
-from bloqs.core.symbols import Look
+from bloqs.core.symbols import Field, Look
 from bloqs.core.wiring import (
     Outline,
     Qubits,
@@ -41,7 +41,12 @@ class SwapSlot(WiredBloq):
 
     @property
     def look(self) -> Look:
-        return Look("slot swap", f"Swap_{self.place}", {"index": "j"})
+        return Look(
+            "slot swap",
+            f"Swap_{self.place}",
+            {"index": "j"},
+            holds={"index": "slot index", "slots": (Field("slot", copies=self.order),)},
+        )
 
     @property
     def dtypes(self) -> DTypes:
@@ -85,7 +90,17 @@ class ApplyToSlots(WiredBloq):
     order: SymbolicInt
     slot_bitsize: SymbolicInt
     encodings: tuple[tuple[int, WiredEncoding] | None, ...]
-    look = Look("slot action", "F_b", {"branch": "b", "level": "k", "index": "j"}, is_frame=True)
+
+    @property
+    def look(self) -> Look:
+        return Look(
+            "slot action",
+            "F_b",
+            {"branch": "b", "level": "ℓ", "index": "j"},
+            is_frame=True,
+            holds={"index": "slot index", "slots": (Field("slot", copies=self.order),)},
+            selected=("ancilla",),
+        )
 
     def __attrs_post_init__(self) -> None:
         for degree, encoding in self._used:
@@ -155,8 +170,17 @@ class PrepareSlots(WiredBloq):
 
     order: SymbolicInt = attrs.field(validator=at_least(1))
     prepare: Bloq
-    look = Look("slot preparation", "Prep_x", {"level": "k"})
     part = "preparation"
+
+    @property
+    def look(self) -> Look:
+        return Look(
+            "slot preparation",
+            "Prep_x",
+            {"level": "ℓ"},
+            family="preparation",
+            holds={"slots": (Field("slot", copies=self.order),)},
+        )
 
     @property
     def dtypes(self) -> DTypes:

@@ -319,4 +319,4 @@ class StencilEncoding(WiredEncoding):
 
     @property
     def look(self) -> Look:
-        return Look(f"F{self.degree}", f"F_{self.degree}")
+        return Look(f"F{self.degree}", f"F_{self.degree}", family="oracle")

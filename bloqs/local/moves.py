@@ -127,7 +127,9 @@ class Jump(WiredBloq):
     @property
     def look(self) -> Look:
         name = "split" if self.particles > 1 else "jump"
-        return Look(name, name.title(), {"selector": "i"})
+        return Look(
+            name, name.title(), {"selector": "i"}, family="oracle", zeros=("losses", "record")
+        )
 
     @property
     def particles(self) -> int:
@@ -207,8 +209,12 @@ class Move(WiredBloq):
     bitsize: int
     sizes: tuple[int, ...]
     stages: tuple[Stage, ...]
-    look = Look("move", "Move", {"live": "live", "length": "τ"})
     part = "moves by F1"
+
+    @property
+    def look(self) -> Look:
+        symbol, reads = "Move_τ" if self.bitsize else "Move", {"live": "live", "length": "τ"}
+        return Look("move", symbol, reads, family="oracle", zeros=("losses", "record"))
 
     @property
     def dtypes(self) -> DTypes:

@@ -64,7 +64,7 @@ class Schedule(WiredBloq):
     events: int = attrs.field(validator=at_least(1))
     degrees: PrepareState
     clock: tuple[RotationTable, ...]
-    look = Look("schedule", "Times")
+    look = Look("schedule", "Times", family="preparation", holds={"flags": "events"})
     part = "branching times"
 
     @property

@@ -14,7 +14,7 @@ from qualtran import QAny, QBit, QUInt
 from bloqs.core.base import DTypes, WiredBloq
 from bloqs.core.gates import X, Z
 from bloqs.core.sizes import bits_for
-from bloqs.core.symbols import Look
+from bloqs.core.symbols import ALL, Field, Look
 from bloqs.core.wiring import Qubit, Qubits, Wiring, equal_parts, joined
 from bloqs.encodings.slots import SwapSlot
 from bloqs.local.moves import (
@@ -48,7 +48,7 @@ class Root(WiredBloq):
     origin: int = 0
     terms: PrepareState = attrs.field(factory=lambda: PrepareState.of([1]))
     jumps: tuple[Jump, ...] = ()
-    look = Look("root", "Root")
+    look = Look("root", "Root", family="preparation")
     part = "observable"
 
     @property
@@ -82,7 +82,13 @@ class Leaf(WiredBloq):
     sizes: tuple[int, ...]
     factors: tuple[tuple[tuple[int, ...], RotationTable], ...]
     terms: PrepareConditional | None = None
-    look = Look("initial value", "x_0", {"term": "r", "particle": "i"})
+    look = Look(
+        "initial value",
+        "x_0",
+        {"term": "r", "particle": "i"},
+        family="oracle",
+        selected=("values",),
+    )
     part = "preparation"
 
     @property
@@ -147,7 +153,12 @@ class GrowTree(WiredBloq):
     half_move: Move
     leaf: Leaf
     branching: Branching | None = None
-    look = Look("tree", "V")
+
+    @property
+    def look(self) -> Look:
+        particles = (Field("particle", copies=self.leaves),)
+        holds: dict[str, str | tuple[Field, ...]] = {"particles": particles, "flags": "events"}
+        return Look("tree", "V", family="subcircuit", unfolds=True, holds=holds, zeros=ALL)
 
     @property
     def events(self) -> int:
@@ -269,7 +280,18 @@ class WeighTree(WiredBloq):
     times the initial value at each live leaf."""
 
     tree: GrowTree
-    look = Look("weight", "D", dict.fromkeys(("particles", "flags", "terms", "losses"), "i"))
+
+    @property
+    def look(self) -> Look:
+        return Look(
+            "weight",
+            "D",
+            dict.fromkeys(("particles", "flags", "terms", "losses"), "i"),
+            family="subcircuit",
+            unfolds=True,
+            holds=self.tree.look.holds,
+            selected=("values",),
+        )
 
     @property
     def dtypes(self) -> DTypes:
@@ -309,7 +331,17 @@ class BranchingWalk(WiredBloq):
     """
 
     tree: GrowTree
-    look = Look("branching walk", "W", is_frame=True)
+
+    @property
+    def look(self) -> Look:
+        return Look(
+            "branching walk",
+            "W",
+            is_frame=True,
+            unfolds=True,
+            holds=self.tree.look.holds,
+            selected=ALL,
+        )
 
     @property
     def dtypes(self) -> DTypes:

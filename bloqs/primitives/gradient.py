@@ -23,7 +23,7 @@ class PrepareGradient(WiredBloq):
     """Take |0> to the phase-gradient state."""
 
     bitsize: int = attrs.field(validator=at_least(2))
-    look = Look("phase gradient", "Prep_∇")
+    look = Look("phase gradient", "Prep_∇", family="preparation")
     part = "phase gradient"
     rotates = False
 
@@ -48,7 +48,7 @@ class RotateByGradient(WiredBloq):
     """
 
     bitsize: int = attrs.field(validator=at_least(2))
-    look = Look("gradient rotation", "R_y", {"word": "θ", "gradient": "∇"})
+    look = Look("gradient rotation", "R_y", {"word": "θ", "gradient": "∇"}, family="oracle")
     rotates = False
 
     @property
@@ -84,7 +84,7 @@ class WithPhaseGradient(WiredBloq):
 
     bloq: Bloq
     bitsize: int = attrs.field(validator=at_least(2))
-    look = Look("with phase gradient", "U_∇", is_frame=True)
+    look = Look("with phase gradient", "U_∇", is_frame=True, unfolds=True)
     rotates = False
 
     @property

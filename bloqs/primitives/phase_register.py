@@ -50,7 +50,7 @@ class _MarkWindow(WiredBloq):
 
     points: SymbolicInt
     taper: Fraction
-    look = Look("marked window", "Mark")
+    look = Look("marked window", "Mark", family="preparation")
 
     @property
     def dtypes(self) -> DTypes:
@@ -90,7 +90,7 @@ class CosineWindow(WiredBloq):
 
     points: SymbolicInt = attrs.field(validator=at_least(2))
     taper: Fraction = attrs.field(default=Fraction(1), validator=[ge(Fraction(0)), le(Fraction(1))])
-    look = Look("window", "Window")
+    look = Look("window", "Window", family="preparation")
     part = "phase estimation"
     rotates = False  # which keeps its precision apart from that of a phase gradient
 
@@ -119,7 +119,7 @@ class FourierTransform(WiredBloq):
 
     bitsize: SymbolicInt = attrs.field(validator=at_least(1))
     reach: int = attrs.field(validator=at_least(1))
-    look = Look("Fourier transform", "QFT")
+    look = Look("Fourier transform", "QFT", holds={"x": "phase"})
     part = "phase estimation"
     rotates = False
 

@@ -91,7 +91,7 @@ class PrepareConditional(WiredBloq):
     bitsize: SymbolicInt = attrs.field(validator=at_least(1))
     states: tuple[Range, ...] | HasLength
     precision: int = DOUBLE
-    look = Look("conditional state", "Prep_i", {"key": "i"})
+    look = Look("conditional state", "Prep_i", {"key": "i"}, family="preparation")
 
     @property
     def dtypes(self) -> DTypes:
@@ -150,7 +150,7 @@ class PrepareState(WiredBloq):
     bitsize: SymbolicInt = attrs.field(validator=at_least(0))
     weights: tuple[Range, ...] | HasLength
     precision: int = DOUBLE
-    look = Look("state", "Prep")
+    look = Look("state", "Prep", family="preparation")
 
     def __attrs_post_init__(self) -> None:
         if not self.is_symbolic():
@@ -214,7 +214,13 @@ class PrepareUniformUpTo(WiredBloq):
 
     size: SymbolicInt = attrs.field(validator=at_least(1))
     precision: int = DOUBLE
-    look = Look("slot selection", "D_k", {"limit": "k"})
+    look = Look(
+        "slot selection",
+        "D_ℓ",
+        {"limit": "ℓ"},
+        family="preparation",
+        holds={"limit": "level", "index": "slot index"},
+    )
     part = "slot selection"
 
     @property

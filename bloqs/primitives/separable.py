@@ -30,7 +30,7 @@ class AxisBasis(WiredBloq):
 
     repeats: PrepareState
     states: tuple[PrepareState, ...]
-    look = Look("axis basis", "Basis")
+    look = Look("axis basis", "Basis", family="oracle")
 
     @property
     def core_bitsize(self) -> int:
@@ -67,7 +67,7 @@ class PrepareByAxes(WiredBloq):
 
     core: PrepareState
     axes: tuple[AxisBasis, ...]
-    look = Look("state by axes", "Prep")
+    look = Look("state by axes", "Prep", family="preparation")
 
     @property
     def _parts(self) -> list[int]:

@@ -50,7 +50,7 @@ class LookUp(WiredBloq):
     bitsize: int
     values: tuple[Range, ...] | HasLength
 
-    look = Look("look-up", "Load", {"key": "i"})
+    look = Look("look-up", "Load", {"key": "i"}, family="oracle", holds={"value": "entry"})
     rotates = False
 
     @property
@@ -92,7 +92,7 @@ class RotationTable(WiredBloq):
 
     bitsize: SymbolicInt = attrs.field(validator=at_least(0))
     angles: tuple[Range, ...] | HasLength
-    look = Look("rotation table", "R_y", {"index": "i"})
+    look = Look("rotation table", "R_y", {"index": "i"}, family="oracle")
 
     def __attrs_post_init__(self) -> None:
         if not self.is_symbolic():

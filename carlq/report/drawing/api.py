@@ -16,8 +16,8 @@ from carlq.cost.estimate import Estimate
 from carlq.errors import OptionError
 from carlq.report.drawing import parts
 from carlq.report.drawing.call_graph import call_graph as build_call_graph
-from carlq.report.drawing.diagram import lay_out
-from carlq.report.drawing.limits import PAGE_WIDTH, check_width, checked_depth
+from carlq.report.drawing.depth import lay_out
+from carlq.report.drawing.limits import OVERVIEW, PAGE_WIDTH, check_width, checked_depth
 from carlq.report.drawing.marks import printable
 from carlq.report.drawing.result import Drawing
 
@@ -74,6 +74,13 @@ def _setting(source: Estimate | Bloq) -> str:
     return f"{name}, {circuit.options.method}, order {circuit.order}: "
 
 
+def _outcome(source: Estimate | Bloq, bloq: Bloq) -> int | None:
+    """The basis state whose amplitude is the output, if `bloq` is a whole run that has one."""
+    if not isinstance(source, Estimate) or (circuit := source.circuit).options.task == "state":
+        return None
+    return circuit.outcome() if bloq in (circuit.bloq, circuit.core) else None
+
+
 def draw(
     source: Source,
     *,
@@ -88,7 +95,8 @@ def draw(
     Args:
         source: A compiled circuit, an estimate or a bloq.
         part: A name such as `value oracle`, `F2`, `step 3` or `amplitude estimation`.
-        depth: How many times to open the boxes, or `gates`. By default it is chosen.
+        depth: How many times to open the boxes, or `gates`, or `overview` for the outline of the
+            circuit in one row. By default it is chosen.
         call_graph: Draw what calls what, with the costs, in place of the circuit.
         all_steps: Draw every repeat of a long run, in place of the first two and the last.
         width: The width in characters at which a circuit is folded. 100 is about 18 cm.
@@ -104,7 +112,7 @@ def draw(
     if call_graph:
         prices = subject.logical.prices if isinstance(subject, Estimate) else None
         try:
-            graph = build_call_graph(name, bloq, levels, prices)
+            graph = build_call_graph(name, bloq, None if isinstance(levels, str) else levels, prices)
         except NotLowerableError as error:
             raise OptionError(f"cannot count {name}: {error}. Draw its circuit.") from error
         if prices:
@@ -115,5 +123,5 @@ def draw(
         isinstance(bloq, WiredBloq) and bloq.is_symbolic()
     ):
         raise OptionError(f"{name} has symbolic sizes, and so no circuit. Pass call_graph=True.")
-    diagram = lay_out(bloq, levels, elide=not all_steps)
-    return Drawing(f"{caption}, depth {diagram.depth}", diagram, width)
+    diagram = lay_out(bloq, levels, not all_steps, _outcome(subject, bloq))
+    return Drawing(f"{caption}, {diagram.view}", diagram, width, levels == OVERVIEW)

@@ -13,7 +13,7 @@ from qualtran.symbolics import SymbolicInt, is_symbolic
 from bloqs.core.base import callees, forward, plain
 from bloqs.core.counting import GateCounts, count_gates
 from bloqs.core.gates import CSWAP, PhaseShift, RotateY, is_gate
-from bloqs.core.symbols import is_frame
+from bloqs.core.symbols import is_subcircuit
 from carlq.cost.synthesis import Prices, t_count
 from carlq.errors import LimitError
 from carlq.numerals import number
@@ -89,7 +89,7 @@ def call_graph(name: str, bloq: Bloq, depth: float | None, prices: Prices | None
             gates = gates.plus(count_gates(callee), times)
         t = sum(times * each.t_count(callee) for callee, times in calls.items())
         yield Node(name, lasts, sum(calls.values()), gates.toffoli, gates.rotations, t)
-        framed = not lasts or is_frame(plain(next(iter(calls))))
+        framed = not lasts or is_subcircuit(plain(next(iter(calls))))
         if framed if depth is None else len(lasts) < depth:
             children = _children(calls)
             for place, (child, inside) in enumerate(children.items(), 1):

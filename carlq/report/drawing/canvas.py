@@ -8,10 +8,10 @@ from functools import lru_cache
 from typing import Any
 
 from matplotlib.figure import Figure
-from matplotlib.font_manager import FontProperties
+from matplotlib.font_manager import FontProperties, findfont, get_font
+from matplotlib.ft2font import LoadFlags
 from matplotlib.lines import Line2D
 from matplotlib.patches import Circle, FancyBboxPatch
-from matplotlib.textpath import text_to_path
 from matplotlib.transforms import Affine2D
 
 INK, FAINT = "#1a1a1a", "#6b6b6b"
@@ -24,10 +24,13 @@ _STROKE = 0.7
 
 @lru_cache(maxsize=4096)
 def text_width(text: str, size: float = FONT_SIZE) -> float:
+    """How far the pen moves. DejaVu's italics are as wide as its upright letters."""
+    font = get_font(findfont(FontProperties(family="DejaVu Sans", style="normal", weight="normal")))
+    font.set_size(100, 72)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
-        font = FontProperties(family="DejaVu Sans", size=size)
-        return text_to_path.get_text_width_height_descent(text, font, ismath=False)[0]
+        advances = [font.load_char(ord(c), LoadFlags.NO_HINTING).linearHoriAdvance for c in text]
+    return sum(advances) / 65536 * size / 100
 
 
 class Canvas:
@@ -74,12 +77,14 @@ class Canvas:
         align: str = "center",
         size: float = FONT_SIZE,
         color: str = INK,
+        is_italic: bool = False,
     ) -> None:
         """Text whose capitals are centred on `y`."""
         if text:
             font: dict[str, Any] = {
                 "fontsize": size * self._zoom,
                 "color": color,
+                "fontstyle": "oblique" if is_italic else "normal",
                 "parse_math": False,
             }
             self.figure.text(

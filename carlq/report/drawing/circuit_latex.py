@@ -5,23 +5,49 @@ from __future__ import annotations
 from collections.abc import Iterator
 from itertools import pairwise
 
+from bloqs.core.symbols import Family
+from carlq.report.drawing import key
 from carlq.report.drawing.diagram import Cell, Column, Diagram
-from carlq.report.drawing.marks import Kind, Label
+from carlq.report.drawing.marks import Kind, Label, is_variable
+from carlq.report.drawing.registers import End, Ends
 from carlq.report.drawing.wires import Wire
 from carlq.report.text import latex_text
 
 PREAMBLE = "\\usepackage{tikz}\n\\usetikzlibrary{quantikz}"
 
-_MATH = {"−": "-", "≠": r"{\neq}", "∇": r"\nabla", "…": r"\ldots"}
+_MATH = {
+    "−": "-",
+    "≠": r"{\neq}",
+    "∇": r"\nabla",
+    "…": r"\ldots",
+    "′": "{}^\\prime",
+    "ℓ": r"\ell",
+    "ϑ": r"\vartheta",
+    "φ": r"\varphi",
+    "<": "{<}",
+    "≥": r"{\geq}",
+}
 _COMMANDS = {
     Kind.CONTROL: r"\control{}",
     Kind.ANTI_CONTROL: r"\ocontrol{}",
     Kind.FLIP: r"\targ{}",
     Kind.SWAP: r"\targX{}",
-    Kind.ALLOCATE: r"\ket{0}",
-    Kind.FREE: r"\push{\bra{0}}",
-    Kind.AND: "",
-    Kind.UNDO_AND: r"\qw",
+    Kind.AND: r"\push{\wedge}",
+    Kind.UNDO_AND: r"\push{\wedge^{\smash\dagger}}",
+}
+_ENDS = {
+    End.OPEN: r"\qw",
+    End.CLEAN: r"\qw \rstick{$\ket{0}$}",
+    End.SELECTED: r"\qw \rstick{$\bra{%d}$}",
+    End.MEASURED: r"\meter{}",
+}
+_SAMPLES: dict[Kind | End, str] = {
+    Kind.READ: r"\tikz\draw[rounded corners=3.5pt] (0,0) rectangle (12pt,7pt);",
+    Kind.AND: r"$\wedge$",
+    Kind.UNDO_AND: r"$\wedge^\dagger$",
+    End.SELECTED: r"$\langle\cdot|$",
+    End.MEASURED: r"\tikz\draw (0,0) rectangle (12pt,8pt) (2pt,2pt) to[bend left=60] (10pt,2pt)"
+    " (6pt,1.5pt) -- (9pt,7pt);",
 }
 
 
@@ -30,13 +56,22 @@ def _text(text: str) -> str:
     return f"\\text{{{''.join(letters)}}}"
 
 
+def _math(text: str) -> str:
+    if not is_variable(text.removeprefix("<")):
+        return text and _text(text)
+    return "".join(f"{_MATH[c]} " if c in _MATH else c if c.isascii() else _text(c) for c in text)
+
+
 def _label(label: Label) -> str:
-    """A single letter is a variable, and is set in italics."""
-    text, below, above, after = (
-        part if len(part) == 1 and part.isascii() and part.isalnum() else part and _text(part)
-        for part in label
-    )
-    return text + f"_{{{below}}}" * bool(below) + f"^{{{above}}}" * bool(above) + after
+    text, below, above, after = map(_math, label)
+    if label.text == "e":  # the exponent is a product of variables
+        above = "".join(map(_math, label.above))
+    return f"{{{text}}}" + f"_{{{below}}}" * bool(below) + f"^{{{above}}}" * bool(above) + after
+
+
+def _fill(family: Family) -> str:
+    red, green, blue = bytes.fromhex(key.fill(family)[1:])
+    return f"fill={{rgb,255:red,{red};green,{green};blue,{blue}}}"
 
 
 def _pieces(cell: Cell) -> Iterator[Cell]:
@@ -46,21 +81,20 @@ def _pieces(cell: Cell) -> Iterator[Cell]:
     """
     for above, below in pairwise([cell.top - 1, *cell.passing, cell.bottom + 1]):
         if below - above > 1:
-            yield Cell(cell.kind, above + 1, below - 1, cell.label)
+            yield cell._replace(top=above + 1, bottom=below - 1, passing=())
 
 
 def _cell(cell: Cell) -> str:
     if cell.kind in _COMMANDS:
         return _COMMANDS[cell.kind]
     options = [f"wires={cell.bottom - cell.top + 1}"] * (cell.bottom > cell.top)
-    options += ["style={rounded corners=7pt}"] * (cell.kind is Kind.READ)
-    brackets = f"[{','.join(options)}]" if options else ""
-    return rf"\gate{brackets}{{{_label(cell.label)}}}"
+    style = "rounded corners=7pt" if cell.kind is Kind.READ else _fill(cell.family)
+    return rf"\gate[{','.join([*options, f'style={{{style}}}'])}]{{{_label(cell.label)}}}"
 
 
 def _entries(column: Column, height: int) -> list[str]:
     wire = r"\push{\ \cdots\ }" if column.gap else r"\qw"
-    entries = [wire if row in column.entering else "" for row in range(height)]
+    entries = [wire] * height
     if column.gap:
         entries[0] = rf"\push{{\ \smash{{\overset{{{_text(column.gap)}}}{{\cdots}}}}\ }}"
     for operation in column.operations:
@@ -78,29 +112,45 @@ def _width(column: Column) -> float:
     return max([3, len(column.gap), *(len("".join(cell.label)) + 3 for cell in boxes)]) + 1.5
 
 
-def _head(wire: Wire, alive: bool) -> str:
-    size = len(wire.qubits)
-    if alive:
-        line = rf"\qwbundle{{{size}}}" if size > 1 else r"\qw"
-        return rf"\lstick{{${_text(wire.name or 'work')}$}} & {line} &[2mm]"
-    return rf"\lstick{{${_text(wire.name or 'work' + f' ({size})' * (size > 1))}$}} & &[2mm]"
+def _head(wire: Wire, ends: Ends, is_first: bool) -> str:
+    name, size = _label(wire.symbol), len(wire.qubits)
+    if is_first:
+        name = rf"{name}\colon\ket{{0}}" if ends.is_zero else rf"\ket{{{name}}}"
+    words = rf"\textcolor{{gray}}{{\footnotesize {latex_text(wire.words)}}}\enspace "
+    line = rf"\qwbundle{{{size}}}" if size > 1 else r"\qw"
+    return rf"\lstick{{{words * (is_first and bool(wire.words))}${name}$}} &[2mm] {line} &[2mm]"
 
 
-def circuit_latex(diagram: Diagram, width: int) -> str:
-    margin = max((len(wire.name) for wire in diagram.wires), default=0) + 6
+def _key(diagram: Diagram) -> str:
+    entries = [
+        rf"\tikz\draw[{_fill(family)}] (0,0) rectangle (7pt,7pt);~{words}"
+        for family, words in key.colours(diagram).items()
+    ]
+    entries += [f"{_SAMPLES[sign]}~{words}" for sign, words in key.signs(diagram).items()]
+    return "{\\footnotesize\n" + "\\quad\n".join(rf"\mbox{{{e}}}" for e in entries) + "}"
+
+
+def circuit_latex(diagram: Diagram, width: float) -> str:
+    """One quantikz environment for each strip, and then the key."""
+    wires = diagram.wires
+    margin = max((len(wire.words) + len("".join(wire.symbol)) for wire in wires), default=0) + 12
     widths = [_width(column) for column in diagram.columns]
-    blocks = []
-    for strip in diagram.strips(widths, max(width - margin, 1)):
-        wires, columns = diagram.wires_in(strip), diagram.columns[strip.start : strip.stop]
-        entries = [_entries(column, len(wires)) for column in columns]
-        lines = [
-            f"  {_head(wire, row in columns[0].entering)} "
-            + " & ".join([*(e[row] for e in entries), r"\qw" * (row in columns[-1].leaving)])
-            for row, wire in enumerate(wires)
-        ]
-        body = " \\\\\n".join(line.rstrip() for line in lines)
+    strips, blocks = diagram.strips(widths, max(width - margin, 1)), []
+    for strip in strips:
+        entries = [_entries(diagram.columns[index], len(wires)) for index in strip]
+        for span, label in diagram.braces_in(strip).items():
+            entries[span.start][0] += (
+                rf" \gategroup[wires={len(wires)},steps={len(span)},"
+                rf"style={{dashed,thin,rounded corners,inner xsep=-1pt}}]{{${_label(label)}$}}"
+            )
+        lines = []
+        for row, (wire, ends) in enumerate(zip(wires, diagram.ends, strict=True)):
+            tail = _ENDS[ends.end if strip is strips[-1] else End.OPEN]
+            cells = [*(entry[row] for entry in entries), tail.replace("%d", str(ends.value))]
+            lines.append(f"  {_head(wire, ends, strip is strips[0])} {' & '.join(cells)}")
+        body = " \\\\\n".join(lines)
         blocks.append(
             f"\\begin{{quantikz}}[column sep=2.5mm, row sep={{8mm,between origins}}]\n{body}\n"
             "\\end{quantikz}"
         )
-    return "\n\n\\bigskip\n".join(blocks)
+    return "\n\n\\bigskip\n".join([*blocks, _key(diagram)])

@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+import textwrap
+from collections.abc import Iterator, Sequence
 
+from carlq.report.drawing import key
 from carlq.report.drawing.diagram import Cell, Column, Diagram
-from carlq.report.drawing.marks import Kind
+from carlq.report.drawing.marks import Kind, Label
+from carlq.report.drawing.registers import End, Ends
 from carlq.report.drawing.wires import Wire
 
 _GLYPHS = {
@@ -14,11 +17,17 @@ _GLYPHS = {
     Kind.ANTI_CONTROL: "○",
     Kind.FLIP: "⊕",
     Kind.SWAP: "×",
-    Kind.ALLOCATE: "|0>",
-    Kind.FREE: "<0|",
+    Kind.AND: "∧",
+    Kind.UNDO_AND: "∧†",
 }
-_CORNERS = {Kind.AND: "└┌├", Kind.UNDO_AND: "┘┐┤"}
-"""Where an And's qubit starts or ends: below its controls, above them, or between them."""
+_ENDS = {End.OPEN: "", End.CLEAN: " |0>", End.SELECTED: " <{}|", End.MEASURED: "[↗]"}
+_SAMPLES: dict[Kind | End, str] = {
+    Kind.READ: "( )",
+    Kind.AND: _GLYPHS[Kind.AND],
+    Kind.UNDO_AND: _GLYPHS[Kind.UNDO_AND],
+    End.SELECTED: "< |",
+    End.MEASURED: _ENDS[End.MEASURED],
+}
 
 
 def _width(column: Column) -> int:
@@ -32,7 +41,7 @@ def _width(column: Column) -> int:
     return max([len(column.gap), *map(of, column.cells)]) | 1
 
 
-def _frame(cell: Cell, alive: frozenset[int]) -> list[str]:
+def _frame(cell: Cell) -> list[str]:
     """A box on three lines a wire. A register that is only read has round corners."""
     label = str(cell.label)
     inside = len(label) | 1
@@ -43,7 +52,7 @@ def _frame(cell: Cell, alive: frozenset[int]) -> list[str]:
     for line in range(3 * cell.top, 3 * cell.bottom + 1):
         row, between = divmod(line, 3)
         text = f"{label * (line == math.ceil(3 * cell.middle)):^{inside}}"
-        if between or row not in alive:
+        if between:
             lines.append(f"│{text}│")
         else:
             lines.append(f"┼{'─' * inside}┼" if row in cell.passing else f"┤{text}├")
@@ -54,8 +63,7 @@ def _column_lines(column: Column, height: int) -> list[str]:
     half = _width(column) // 2
     grid = [[" "] * (2 * half + 2) for _ in range(3 * height)]
     for row in range(height):
-        left, right = ("─" if row in side else " " for side in (column.entering, column.leaving))
-        grid[3 * row + 1] = [left] * (half + 1) + [right] * (half + 1)
+        grid[3 * row + 1] = ["─"] * (2 * half + 2)
 
     def write(line: int, text: str) -> None:
         start = half - (len(text) - 1) // 2
@@ -63,19 +71,17 @@ def _column_lines(column: Column, height: int) -> list[str]:
 
     if column.gap:
         write(0, column.gap)
-        for row in column.entering:
+        for row in range(height):
             write(3 * row + 1, "┄" * (2 * half + 1))
     for cells in column.operations:
         for line in range(3 * cells[0].top + 1, 3 * cells[-1].bottom + 1):
             write(line, "┼" if grid[line][half] == "─" else "│")
         for cell in cells:
             above, below = cell is not cells[0], cell is not cells[-1]
-            if cell.kind in _CORNERS:
-                write(3 * cell.top + 1, _CORNERS[cell.kind][below + (above and below)])
-            elif cell.kind in _GLYPHS:
+            if cell.kind in _GLYPHS:
                 write(3 * cell.top + 1, _GLYPHS[cell.kind])
             else:
-                frame = _frame(cell, column.entering)
+                frame = _frame(cell)
                 for line, text in enumerate(frame, 3 * cell.top):
                     write(line, text)
                 if frame[0] and above:
@@ -100,27 +106,61 @@ def _squeezed(lines: list[str]) -> Iterator[str]:
             )
 
 
-def _head(wire: Wire, alive: bool, room: int, digits: int) -> str:
-    size = f"/{len(wire.qubits)}" if len(wire.qubits) > 1 else ""
-    line = f"─{size}".ljust(digits, "─") if alive else f" {size}".ljust(digits)
-    return f"{wire.name or 'work':>{room}} {line}"
+def _input(wire: Wire, ends: Ends) -> str:
+    return f"{wire.symbol}: |0>" if ends.is_zero else f"|{wire.symbol}>"
+
+
+def _heads(diagram: Diagram, is_first: bool) -> list[str]:
+    """What stands before each wire. Only the first strip has the words and the input states."""
+    wires = diagram.wires
+    inputs = map(_input, wires, diagram.ends) if is_first else (str(w.symbol) for w in wires)
+    words = [f"{wire.words}  " * is_first * bool(wire.words) for wire in wires]
+    sizes = ["─" + f"/{len(wire.qubits)}─" * (len(wire.qubits) > 1) for wire in wires]
+    parts = (
+        (words, str.rjust, " "),
+        (list(inputs), str.rjust, " "),
+        ([" "] * len(wires), str.ljust, " "),
+        (sizes, str.ljust, "─"),
+    )
+    padded = (
+        [pad(text, max(map(len, texts)), fill) for text in texts] for texts, pad, fill in parts
+    )
+    return ["".join(row) for row in zip(*padded, strict=True)]
+
+
+def _brace_line(braces: dict[range, Label], widths: Sequence[int], margin: int) -> str:
+    line = " " * margin
+    for span, label in braces.items():
+        length = sum(widths[span.start : span.stop]) - 3
+        line = line.ljust(margin + sum(widths[: span.start])) + f"╭{f' {label} ':─^{length}}╮"
+    return line.rstrip()
+
+
+def _key(diagram: Diagram, width: int) -> str:
+    entries = (f"{_SAMPLES[sign]} {words}" for sign, words in key.signs(diagram).items())
+    unbroken = "   ".join(entry.replace(" ", "\0") for entry in entries)
+    return textwrap.fill(unbroken, width, break_on_hyphens=False).replace("\0", " ")
 
 
 def circuit_text(diagram: Diagram, width: int) -> str:
-    room = max((len(wire.name or "work") for wire in diagram.wires), default=0)
-    widest = max((len(wire.qubits) for wire in diagram.wires), default=1)
-    digits = len(str(widest)) + 3 if widest > 1 else 1
+    """The strips, each at most `width` wide if one column fits, and then the key."""
+    height, first = len(diagram.wires), _heads(diagram, True)
+    last = [_ENDS[ends.end].format(ends.value) for ends in diagram.ends]
     widths = [_width(column) + 1 for column in diagram.columns]
-    strips = diagram.strips(widths, max(width - room - digits - 2, 1))
+    margins = max(map(len, first), default=0) + max(map(len, ["»", *last]))
+    strips = diagram.strips(widths, max(width - margins, 1))
     blocks = []
     for strip in strips:
-        wires, columns = diagram.wires_in(strip), diagram.columns[strip.start : strip.stop]
-        heads, tails = [" " * (room + 1 + digits)] * (3 * len(wires)), [" "] * (3 * len(wires))
-        for row, wire in enumerate(wires):
-            heads[3 * row + 1] = _head(wire, row in columns[0].entering, room, digits)
-            if strip is not strips[-1] and row in columns[-1].leaving:
-                tails[3 * row + 1] = "»"
-        pieces = heads, *(_column_lines(column, len(wires)) for column in columns), tails
-        lines = _squeezed(["".join(line) for line in zip(*pieces, strict=True)])
-        blocks.append("\n".join(line.rstrip() for line in lines).rstrip())
-    return "\n\n".join(blocks)
+        own = first if strip is strips[0] else _heads(diagram, False)
+        margin = max(map(len, own), default=0)
+        heads, tails = [" " * margin] * (3 * height), [""] * (3 * height)
+        heads[1::3], tails[1::3] = own, last if strip is strips[-1] else ["»"] * height
+        columns = (_column_lines(diagram.columns[index], height) for index in strip)
+        lines = ["".join(line) for line in zip(heads, *columns, tails, strict=True)]
+        longest = max(map(len, lines), default=0)
+        drawn = _squeezed([line.ljust(longest) for line in lines])
+        braces = _brace_line(diagram.braces_in(strip), widths[strip.start : strip.stop], margin)
+        blocks.append(
+            "\n".join(line.rstrip() for line in [*filter(None, [braces]), *drawn]).rstrip()
+        )
+    return "\n\n".join(filter(None, [*blocks, _key(diagram, width)]))

@@ -2,32 +2,20 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
 from qualtran import Bloq
 
-from carlq.errors import LimitError
+from bloqs.core.base import layout
+from bloqs.core.symbols import Family
 from carlq.numerals import number
-from carlq.report.drawing.levels import (
-    MAX_OPERATIONS,
-    Call,
-    Gap,
-    Level,
-    TooLargeError,
-    has_frames,
-    levels,
-    operations,
-)
-from carlq.report.drawing.marks import Kind, Label, Mark, marks
-from carlq.report.drawing.wires import Wire, wires
-
-MAX_WIRES = 64
-
-_EASY_OPERATIONS, _EASY_WIRES = 24, 12
-"""What a drawing stays within when its depth is left to be chosen."""
+from carlq.report.drawing.marks import Kind, Label, Mark
+from carlq.report.drawing.ordering import ordered
+from carlq.report.drawing.overview import Brace, Item, Operation
+from carlq.report.drawing.registers import End, Ends, ends
+from carlq.report.drawing.wires import Wire
 
 
 class Cell(NamedTuple):
@@ -37,6 +25,7 @@ class Cell(NamedTuple):
     top: int
     bottom: int
     label: Label
+    family: Family
     passing: tuple[int, ...] = ()
 
     @property
@@ -47,17 +36,13 @@ class Cell(NamedTuple):
 
 
 class Column(NamedTuple):
-    """Operations side by side, each as its cells from the top down, or else a gap.
+    """Operations side by side, each as its cells from the top down.
 
     Attributes:
-        entering: The wires that hold qubits on the left.
-        leaving: Those on the right.
-        gap: What is left out here.
+        gap: What is left out here, in a column that has no operations.
     """
 
     operations: list[list[Cell]]
-    entering: frozenset[int]
-    leaving: frozenset[int]
     gap: str = ""
 
     @property
@@ -66,11 +51,19 @@ class Column(NamedTuple):
 
 
 class Diagram(NamedTuple):
-    """A bloq opened `depth` times."""
+    """A circuit in which every wire runs from the left edge to the right.
+
+    Attributes:
+        ends: Those of each wire.
+        braces: The columns that make up one bloq, and its label.
+        view: How far the bloq is opened, in words.
+    """
 
     wires: list[Wire]
+    ends: list[Ends]
     columns: list[Column]
-    depth: int
+    braces: dict[range, Label]
+    view: str
 
     def strips(self, widths: Sequence[float], room: float) -> list[range]:
         """The columns in the fewest strips that fit in `room`, as even as they can be."""
@@ -88,20 +81,35 @@ class Diagram(NamedTuple):
         tighter = (fill(room * percent / 100) for percent in range(50, 101))
         return next(strips for strips in tighter if len(strips) == fewest)
 
-    def wires_in(self, strip: range) -> list[Wire]:
-        """The wires, without the work qubits at the bottom that a strip never uses."""
-        used = {row for i in strip for row in self.columns[i].entering | self.columns[i].leaving}
-        used |= {row for row, wire in enumerate(self.wires) if wire.name}
-        return self.wires[: max(used, default=-1) + 1]
+    def braces_in(self, strip: range) -> dict[range, Label]:
+        """The braces over a strip, with its columns counted from 0."""
+        own = {
+            range(
+                max(span.start, strip.start) - strip.start, min(span.stop, strip.stop) - strip.start
+            ): label
+            for span, label in self.braces.items()
+        }
+        return {span: label for span, label in own.items() if span}
 
 
-def _cells(operation: Sequence[Mark], rows: dict[int, int]) -> list[Cell]:
-    cells = []
-    for kind, qubits, label in operation:
-        covered = sorted({rows[qubit] for qubit in qubits if qubit in rows})
-        for _, group in groupby(enumerate(covered), lambda pair: pair[1] - pair[0]):
-            adjacent = [row for _, row in group]
-            cells.append(Cell(kind, adjacent[0], adjacent[-1], label))
+def _stretches(rows: Sequence[int]) -> list[list[int]]:
+    return [
+        [row for _, row in group] for _, group in groupby(enumerate(rows), lambda p: p[1] - p[0])
+    ]
+
+
+def _cells(marks: Sequence[Mark], wires: Sequence[Wire], rows: dict[int, int]) -> list[Cell]:
+    """A wire that is only read shows its own symbol, or the test that is made of it."""
+    boxed = {rows[qubit] for mark in marks if mark.kind is Kind.BOX for qubit in mark.qubits}
+    cells: list[Cell] = []
+    for kind, qubits, label, family in marks:
+        covered = sorted({rows[qubit] for qubit in qubits} - (set() if kind is Kind.BOX else boxed))
+        if kind is Kind.READ and not label.text.startswith(tuple("=≠≥<")):
+            cells += [Cell(kind, row, row, wires[row].symbol, family) for row in covered]
+            continue
+        if label.text.startswith("<") and cells and cells[-1].kind is Kind.READ:
+            label = cells[-1].label._replace(text=f"<{cells[-1].label.text}")
+        cells += [Cell(kind, own[0], own[-1], label, family) for own in _stretches(covered)]
     joined: list[Cell] = []
     for cell in sorted(cells, key=lambda cell: cell.top):
         if joined and joined[-1].kind is cell.kind is Kind.BOX:
@@ -113,103 +121,47 @@ def _cells(operation: Sequence[Mark], rows: dict[int, int]) -> list[Cell]:
 
 
 def _schedule(
-    items: Sequence[list[Mark] | Gap], rows: dict[int, int], height: int
-) -> list[list[list[Cell]] | Gap]:
-    """Each operation as early as its wires allow, and each allocation as late."""
-    columns: list[list[list[Cell]] | Gap] = []
-    front, waiting, freed = [0] * height, set[int](), set[int]()
-
-    def put(index: int, cells: list[Cell]) -> None:
-        columns.extend([] for _ in range(len(columns), index + 1))
-        column = columns[index]
-        assert not isinstance(column, Gap)
-        column.append(cells)
-        for row in range(cells[0].top, cells[-1].bottom + 1):
-            front[row] = index + 1
-
+    items: Sequence[Item], wires: Sequence[Wire]
+) -> tuple[list[Column], dict[range, Label]]:
+    """Each operation as early as its wires allow, but not across a gap or the end of a brace."""
+    rows = {qubit: row for row, wire in enumerate(wires) for qubit in wire.qubits}
+    columns: list[Column] = []
+    braces: dict[range, Label] = {}
+    front, start, label = [0] * len(wires), 0, None
     for item in items:
-        if isinstance(item, Gap):
-            columns.append(item)
-            front[:] = [len(columns)] * height
-        elif cells := _cells(item, rows):
-            kind, top = cells[0].kind, cells[0].top
-            touched = {row for cell in cells for row in range(cell.top, cell.bottom + 1)}
-            if kind is Kind.ALLOCATE:
-                waiting.add(top)
-            elif kind is Kind.FREE:  # one mark serves all the qubits of a bundle
-                if top not in waiting | freed:
-                    put(front[top], cells)
-                waiting.discard(top)
-                freed.add(top)
-            else:
-                fresh = waiting & touched
-                span = range(top, cells[-1].bottom + 1)
-                index = max(front[row] + (row in fresh) for row in span)
-                for row in sorted(fresh):
-                    put(index - 1, [Cell(Kind.ALLOCATE, row, row, Label())])
-                put(index, cells)
-                waiting -= touched
-                freed -= touched
-    return columns
-
-
-def _columns(scheduled: Sequence[list[list[Cell]] | Gap], named: set[int]) -> Iterator[Column]:
-    def rows(column: list[list[Cell]], *kinds: Kind) -> set[int]:
-        return {cell.top for cells in column for cell in cells if cell.kind in kinds}
-
-    alive = frozenset(named)
-    for column in scheduled:
-        if isinstance(column, Gap):
-            yield Column([], alive, alive, f"{number(column.repeats)} more")
+        if isinstance(item, Operation):
+            if cells := _cells(item.marks, wires, rows):
+                top, stop = cells[0].top, cells[-1].bottom + 1
+                if (index := max(front[top:stop])) == len(columns):
+                    columns.append(Column([]))
+                columns[index].operations.append(cells)
+                front[top:stop] = [index + 1] * (stop - top)
             continue
-        starting = rows(column, Kind.ALLOCATE, Kind.AND)
-        leaving = (alive | starting) - rows(column, Kind.FREE, Kind.UNDO_AND)
-        yield Column(column, alive - starting, leaving)
-        alive = leaving
+        if isinstance(item, Brace):
+            if label:
+                braces[range(start, len(columns))] = label
+            start, label = len(columns), item.label
+        else:
+            columns.append(Column([], f"{number(item.repeats)} more"))
+        front = [len(columns)] * len(wires)
+    return columns or [Column([])], braces
 
 
-def _lay_out(bloq: Bloq, level: Level, above: Sequence[Call], depth: int) -> Diagram:
-    items = [
-        call if isinstance(call, Gap) else marks(call.bloq, call.qubits, call.times, call.place)
-        for call in level
-    ]
-    bundles = wires(bloq, [m for item in items if not isinstance(item, Gap) for m in item], above)
-    rows = {qubit: row for row, wire in enumerate(bundles) for qubit in wire.qubits}
-    named = {row for row, wire in enumerate(bundles) if wire.name}
-    scheduled = _schedule(items, rows, len(bundles)) or [[]]
-    return Diagram(bundles, list(_columns(scheduled, named)), depth)
+def _ends(bloq: Bloq, wire: Wire, outcome: int | None) -> Ends:
+    if outcome is None or not wire.register:
+        return ends(bloq, wire.register)
+    below = sum(map(len, layout(bloq).values())) - wire.qubits.stop
+    return Ends(True, End.SELECTED, outcome >> below & (1 << len(wire.qubits)) - 1)
 
 
-def lay_out(bloq: Bloq, depth: float | None, elide: bool) -> Diagram:
-    """`bloq` opened `depth` times. With None, as far as is easy to read, and not past its parts.
+def diagram(
+    bloq: Bloq, items: Sequence[Item], wires: Sequence[Wire], view: str, outcome: int | None
+) -> Diagram:
+    """Lay out the operations of `bloq`.
 
-    Raises:
-        LimitError: If that is too large to read.
+    Args:
+        outcome: For a whole run, the basis state whose amplitude is the answer.
     """
-    calls: list[Call] = []
-    fitting, framed, excess = None, False, ""
-    try:
-        for reached, level in enumerate(levels(bloq, elide, depth == math.inf)):
-            calls += [call for call in level if isinstance(call, Call)]
-            diagram = _lay_out(bloq, level, calls, reached)
-            if len(diagram.wires) > MAX_WIRES:
-                excess = f"{len(diagram.wires):,} wires, past the limit of {MAX_WIRES}"
-                break
-            hard = operations(level) > _EASY_OPERATIONS or len(diagram.wires) > _EASY_WIRES
-            if depth is None and reached > 1 and hard:
-                break
-            fitting = diagram
-            if reached == depth or (depth is None and framed and not has_frames(level)):
-                break
-            framed = has_frames(level)
-    except TooLargeError:
-        excess = f"more operations than the limit of {MAX_OPERATIONS:,}"
-    if fitting is None:
-        raise LimitError(f"the drawing has {excess}. Use --call-graph, or a smaller --part.")
-    if excess and depth is not None:
-        raise LimitError(
-            f"at depth {fitting.depth + 1} the drawing has {excess}. Use --depth {fitting.depth},"
-            f"{'' if elide else ' leave out --all-steps,'} choose a smaller --part, --order or"
-            " --points, or use --call-graph."
-        )
-    return fitting
+    marks = [mark for item in items if isinstance(item, Operation) for mark in item.marks]
+    rows = ordered(wires, marks)
+    return Diagram(rows, [_ends(bloq, w, outcome) for w in rows], *_schedule(items, rows), view)

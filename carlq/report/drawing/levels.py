@@ -15,7 +15,7 @@ from bloqs.core.symbols import is_frame
 
 MAX_OPERATIONS = 1000
 
-_LONGEST_PERIOD = 6
+_LONGEST_PERIOD = 8
 _FIRST_KEPT = 2
 _SHORTEST_ELIDED = _FIRST_KEPT + 3
 """A run keeps its first repeats and its last, and is elided only if that hides two or more."""
@@ -128,6 +128,22 @@ def _elided(calls: Sequence[Call]) -> Iterator[Call | Gap]:
         start += period
 
 
+def whole_call(bloq: Bloq) -> Call:
+    """`bloq` on the first qubits."""
+    size = sum(register_sizes(bloq).values())
+    return Call(bloq, tuple(range(size)), size)
+
+
+def inside(call: Call, elide: bool) -> Level:
+    """One level of a call, or the call itself if there is nothing inside.
+
+    Raises:
+        TooLargeError: If its bloq is too large to list.
+    """
+    calls = _callees(call, to_gates=False) or [call]
+    return list(_elided(calls) if elide else calls)
+
+
 def has_frames(level: Level) -> bool:
     return any(isinstance(call, Call) and is_frame(plain(call.bloq)) for call in level)
 
@@ -142,11 +158,11 @@ def _opened(level: Level, elide: bool, to_gates: bool) -> Level:
     deeper: Level = []
     for call in level:
         shut = isinstance(call, Gap) or (frames_only and not is_frame(plain(call.bloq)))
-        if isinstance(call, Gap) or shut or (inside := _callees(call, to_gates)) is None:
+        if isinstance(call, Gap) or shut or (calls := _callees(call, to_gates)) is None:
             deeper.append(call)
             count += operations([call])
         else:
-            once: Level = list(_elided(inside) if elide else inside)
+            once: Level = list(_elided(calls) if elide else calls)
             copies = 1 if elide and call.times >= _SHORTEST_ELIDED else call.times
             count += operations(once) * copies
             if once and count <= MAX_OPERATIONS:
@@ -166,8 +182,7 @@ def levels(bloq: Bloq, elide: bool, to_gates: bool) -> Iterator[Level]:
     Raises:
         TooLargeError: In place of the first level that is.
     """
-    size = sum(register_sizes(bloq).values())
-    level: Level = [Call(bloq, tuple(range(size)), size)]
+    level: Level = [whole_call(bloq)]
     while True:
         yield level
         if (deeper := _opened(level, elide, to_gates)) == level:

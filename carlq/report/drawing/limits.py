@@ -10,6 +10,7 @@ from pathlib import Path
 from carlq.errors import OptionError
 
 FORMATS = {".txt": "text", ".svg": "svg", ".png": "png", ".pdf": "pdf", ".tex": "latex"}
+OVERVIEW = "overview"
 PAGE_WIDTH = 100
 NARROWEST, _WIDEST = 30, 2000
 
@@ -21,14 +22,18 @@ def format_of(path: str | os.PathLike[str]) -> str:
     return FORMATS[suffix]
 
 
-def checked_depth(depth: int | str | None) -> float | None:
-    """The number of levels to open, or None if it is to be chosen."""
+def checked_depth(depth: int | str | None) -> float | str | None:
+    """The number of levels to open, `OVERVIEW`, or None if it is to be chosen."""
     if depth is None:
         return None
     if str(depth).lower() == "gates":
         return math.inf
+    if str(depth).lower() == OVERVIEW:
+        return OVERVIEW
     if not re.fullmatch("[0-9]+", str(depth)):
-        raise OptionError(f"--depth must be a whole number from 0 up, or gates, not {depth!r}.")
+        raise OptionError(
+            f"--depth must be a whole number from 0 up, overview or gates, not {depth!r}."
+        )
     return float(depth)
 
 

@@ -9,11 +9,13 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from qualtran import Bloq
+from qualtran.bloqs.block_encoding import BlockEncoding
 from qualtran.bloqs.mcmt import And
 from qualtran.drawing import Circle, ModPlus
 
 from bloqs.core import gates
 from bloqs.core.base import WiredBloq, layout, plain
+from bloqs.core.symbols import Family, is_subcircuit, look_of
 from carlq.numerals import number
 from carlq.report.text import one_line
 
@@ -28,8 +30,6 @@ class Kind(Enum):
     SWAP = auto()
     READ = auto()
     BOX = auto()
-    ALLOCATE = auto()
-    FREE = auto()
     AND = auto()
     UNDO_AND = auto()
 
@@ -48,20 +48,40 @@ class Label(NamedTuple):
         return f"{self.text}{below}{dagger}{'^' * bool(power)}{power}{self.after}"
 
 
+def is_variable(text: str) -> bool:
+    """Whether it is one letter, with any primes, and so is set in italics."""
+    return len(letter := text.rstrip("′")) == 1 and letter.isalpha()
+
+
 class Mark(NamedTuple):
+    """What one operation shows on some of its qubits."""
+
     kind: Kind
     qubits: tuple[int, ...]
     label: Label = Label()
+    family: Family = "gates"
+
+    @property
+    def is_test(self) -> bool:
+        """Whether it compares its qubits with a number, and so has to show which they are."""
+        return self.kind is Kind.READ and self.label.text.startswith(("=", "≥"))
 
 
-_PLAIN_GATES = {
+_PLAIN_GATES: dict[Bloq, tuple[Kind, ...]] = {
     gates.CX: (Kind.CONTROL, Kind.FLIP),
     gates.CCX: (Kind.CONTROL, Kind.CONTROL, Kind.FLIP),
     gates.CZ_GATE: (Kind.CONTROL, Kind.CONTROL),
     gates.CSWAP: (Kind.CONTROL, Kind.SWAP, Kind.SWAP),
     gates.X: (Kind.FLIP,),
-    gates.ALLOCATE: (Kind.ALLOCATE,),
-    gates.FREE: (Kind.FREE,),
+    gates.ALLOCATE: (),
+    gates.FREE: (),
+}
+_GATE_NAMES: dict[Bloq, str] = {
+    gates.CX: "CX",
+    gates.CCX: "CCX",
+    gates.CZ_GATE: "CZ",
+    gates.CSWAP: "CSwap",
+    gates.X: "X",
 }
 _ROLES = {"control": Kind.CONTROL, "read": Kind.READ, "flip": Kind.FLIP, "target": Kind.BOX}
 
@@ -83,6 +103,30 @@ def _gate_label(gate: Bloq) -> Label:
     return Label("P", after=angle) if is_phase else Label("R", "y", after=angle)
 
 
+def gate_name(bloq: Bloq) -> str:
+    """A short name for a gate, or for anyone else's bloq."""
+    if not gates.is_gate(bloq):
+        return printable(str(plain(bloq)))
+    if isinstance(bloq, And):
+        return "And"
+    return _GATE_NAMES.get(bloq) or "".join(_gate_label(bloq)[:2])
+
+
+def _raised(label: Label, power: str) -> Label:
+    """The label with a dagger or a power, in brackets where it would be misread without."""
+    if power and label.above not in ("", "†"):
+        return Label(f"({label})", above=power)
+    text = f"({label.text})" if power and label.text.startswith(("+", "−")) else label.text
+    return label._replace(text=text, above=label.above + power)
+
+
+def _family(bloq: Bloq) -> Family:
+    if is_subcircuit(bloq):
+        return "subcircuit"
+    look = look_of(bloq)
+    return look.family if look else "oracle" if isinstance(bloq, BlockEncoding) else "gates"
+
+
 def _gate_marks(gate: Bloq, qubits: Sequence[int]) -> list[Mark]:
     if isinstance(gate, And):
         controls = (Kind.CONTROL if value else Kind.ANTI_CONTROL for value in (gate.cv1, gate.cv2))
@@ -90,15 +134,18 @@ def _gate_marks(gate: Bloq, qubits: Sequence[int]) -> list[Mark]:
     elif gate in _PLAIN_GATES:
         kinds = _PLAIN_GATES[gate]
     else:
-        return [Mark(Kind.BOX, (qubit,), _gate_label(gate)) for qubit in qubits]
-    return [Mark(kind, (qubit,)) for kind, qubit in zip(kinds, qubits, strict=True)]
+        label = _gate_label(gate)
+        family: Family = "oracle" if label.after else "gates"
+        return [Mark(Kind.BOX, (qubit,), label, family) for qubit in qubits]
+    return [Mark(kind, (qubit,)) for kind, qubit in zip(kinds, qubits, strict=False)]
 
 
 def _own_marks(bloq: WiredBloq, qubits: Sequence[int]) -> Iterator[Mark]:
     for name, span in layout(bloq).items():
         if span:
             symbol = bloq.symbol(name)
-            label = Label(printable(symbol.text), symbol.subscript, "†" * symbol.dagger)
+            label = Label(printable(symbol.text), symbol.subscript, symbol.exponent)
+            label = _raised(label, "†" * symbol.dagger)
             yield Mark(_ROLES[symbol.role], tuple(qubits[span.start : span.stop]), label)
 
 
@@ -117,7 +164,7 @@ def _foreign_marks(bloq: Bloq, qubits: Sequence[int]) -> Iterator[Mark]:
 
 
 def marks(bloq: Bloq, qubits: Sequence[int], times: int = 1, place: int = 0) -> list[Mark]:
-    """The marks of `bloq` run `times` over, with all its targets in one.
+    """The marks of `bloq` run `times` over, with all its targets in one, which comes last.
 
     Args:
         place: Which step this is, if it is one.
@@ -135,7 +182,7 @@ def marks(bloq: Bloq, qubits: Sequence[int], times: int = 1, place: int = 0) -> 
     if place:
         label = label._replace(below=str(place))
     if times > 1:
-        text = f"({label.text})" if label.text.startswith(("+", "−")) else label.text
-        label = label._replace(text=text, above=label.above + number(times))
+        label = _raised(label, number(times))
     targets = tuple(qubit for box in boxes for qubit in box.qubits)
-    return [*(mark for mark in found if mark.kind is not Kind.BOX), Mark(Kind.BOX, targets, label)]
+    box = Mark(Kind.BOX, targets, label, _family(plain(bloq)))
+    return [*(mark for mark in found if mark.kind is not Kind.BOX), box]

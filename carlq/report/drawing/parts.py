@@ -11,7 +11,7 @@ from qualtran import Bloq
 from bloqs.algorithms.paths import PathStep
 from bloqs.core.base import WiredBloq, callees, listing, plain, variant_of
 from bloqs.core.encoding import StandardForm
-from bloqs.core.symbols import is_frame
+from bloqs.core.symbols import is_subcircuit
 from bloqs.encodings.slots import ApplyToSlots
 from carlq.errors import OptionError
 from carlq.report.drawing.marks import printable
@@ -38,14 +38,14 @@ def find_parts(bloq: Bloq) -> Parts:
 
     def visit(called: Bloq, name: str = "") -> None:
         base = plain(called)
-        if not (is_frame(base) or getattr(base, "part", None)):
+        if not (is_subcircuit(base) or getattr(base, "part", None)):
             return
         form = variant_of(base, gradient=getattr(called, "gradient_bitsize", 0))
         is_new = form not in seen
         if is_new or isinstance(base, PathStep):  # steps are numbered as they run, alike or not
             parts[name or printable(str(base))].append(form)
         seen.add(form)
-        if is_new and is_frame(base):
+        if is_new and is_subcircuit(base):
             entries = filter(None, base.encodings) if isinstance(base, ApplyToSlots) else ()
             given = {e: f"F{degree}" for degree, e in entries if isinstance(e, StandardForm)}
             for callee in _called(form):
@@ -60,7 +60,8 @@ def describe(parts: Parts) -> list[str]:
 
 
 def _key(name: str) -> str:
-    return re.sub(r"[\W_]", "", name.casefold())
+    """What is left of a name to compare. The level ℓ may be typed as k."""
+    return re.sub(r"[\W_]", "", name.casefold().replace("ℓ", "k"))
 
 
 def _aliases(bloq: Bloq) -> list[str]:
@@ -72,7 +73,7 @@ def _aliases(bloq: Bloq) -> list[str]:
 
 def _variety(bloq: Bloq) -> set[str]:
     """The names of the bloqs that `bloq` arranges, at any depth, and its own."""
-    inside = callees(bloq) if is_frame(plain(bloq)) else ()
+    inside = callees(bloq) if is_subcircuit(plain(bloq)) else ()
     return {str(plain(bloq))}.union(*(_variety(b) for b in inside if isinstance(b, WiredBloq)))
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import sys
 import tempfile
 from functools import cached_property
 from pathlib import Path
@@ -36,6 +37,12 @@ class Drawing:
     caption: str
     _content: Diagram | CallGraph
     _width: int
+    _is_one_row: bool = False
+
+    @property
+    def _page_width(self) -> float:
+        """Where a picture is folded. Text is always folded, since a terminal cannot shrink it."""
+        return sys.maxsize if self._is_one_row else self._width
 
     @property
     def text(self) -> str:
@@ -51,7 +58,7 @@ class Drawing:
             preamble, body = graph_table.PREAMBLE, graph_table.graph_latex(self._content)
         else:
             preamble = circuit_latex.PREAMBLE
-            body = circuit_latex.circuit_latex(self._content, self._width)
+            body = circuit_latex.circuit_latex(self._content, self._page_width)
         return (
             f"% {self.caption}\n\\documentclass[border=3mm,varwidth=500cm]{{standalone}}\n"
             f"{preamble}\n\\begin{{document}}\n{body}\n\\end{{document}}\n"
@@ -76,7 +83,7 @@ class Drawing:
             if isinstance(self._content, CallGraph):
                 plotting.save(graph_picture(self._content, zoom), path)
             else:
-                plotting.save(circuit_picture(self._content, self._width, zoom), path)
+                plotting.save(circuit_picture(self._content, self._page_width, zoom), path)
 
     def _repr_svg_(self) -> str:
         return self.svg

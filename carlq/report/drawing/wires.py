@@ -1,60 +1,197 @@
-"""The wires of a diagram: each register as a bundle, cut only where an operation parts it."""
+"""The wires of a diagram: one for each register, or for its fields if an operation parts it."""
 
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from itertools import pairwise
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from qualtran import Bloq
 
-from bloqs.core.base import WiredBloq, layout
+from bloqs.core.base import layout
+from bloqs.core.symbols import Field
 from carlq.report.drawing.levels import Call
-from carlq.report.drawing.marks import Kind, Mark, printable
+from carlq.report.drawing.marks import Kind, Label, Mark, printable
+from carlq.report.drawing.quantities import QUANTITIES
+from carlq.report.drawing.registers import register_look
 
-_TELLING_NAMES = ("power", "branch", "band", "level", "value")
-"""Callees' registers whose names say more about a slice than its indices do, the best first."""
+_RANK = {name: rank for rank, name in enumerate(QUANTITIES)}
+_FOREIGN = "."
+"""Goes before the name of someone else's register, which may not mean what ours does."""
 
 
 class Wire(NamedTuple):
-    """Consecutive qubits that always go together. Work qubits have no name."""
+    """Consecutive qubits that are drawn as one line.
 
-    name: str
+    Attributes:
+        symbol: Its mathematical name, which no other wire has.
+        words: What it holds, if that is known. Someone else's register has its name as its symbol.
+        register: The register that it is, or is a part of. Empty for work qubits.
+    """
+
+    symbol: Label
+    words: str
+    register: str
     qubits: range
 
 
-def _telling_names(calls: Iterable[Call]) -> dict[range, str]:
-    """The name of each slice that callees use, always the same, as one of their registers."""
-    uses = defaultdict(set)
-    for call in calls:
-        if isinstance(call.bloq, WiredBloq):
-            for name, span in layout(call.bloq).items():
-                if span and name in _TELLING_NAMES:
-                    uses[name].add(range(call.qubits[span[0]], call.qubits[span[-1]] + 1))
-    return {uses[name].pop(): name for name in reversed(_TELLING_NAMES) if len(uses[name]) == 1}
+class _Named(NamedTuple):
+    """Qubits that hold a quantity: the copies from `first` to `last` of it, if those are not 0."""
+
+    quantity: str
+    qubits: range
+    first: int = 0
+    last: int = 0
 
 
-def wires(bloq: Bloq, marks: Sequence[Mark], calls: Iterable[Call]) -> list[Wire]:
-    """The fewest wires on which every mark covers whole wires. `calls` lend them their names."""
-    registers = layout(bloq)
-    cuts = {0, *(span.stop for span in registers.values())}
-    for mark in marks:
-        if mark.kind not in (Kind.ALLOCATE, Kind.FREE):
-            qubits = set(mark.qubits)
-            cuts |= {q for q in qubits if q - 1 not in qubits}
-            cuts |= {q + 1 for q in qubits if q + 1 not in qubits}
-    telling = _telling_names(calls)
+def _fields(fields: Sequence[Field], qubits: Sequence[int]) -> Iterator[_Named]:
+    for quantity, width, copies in fields:
+        size = len(qubits) // int(copies) if width is None else int(width)
+        for copy in range(1, copies + 1) if size else ():
+            own, qubits = qubits[:size], qubits[size:]
+            if own and list(own) == list(span := range(own[0], own[0] + size)):
+                yield _Named(quantity, span, *[copy] * 2 * (copies > 1))
 
-    def name(span: range) -> str:
-        for register, whole in registers.items():
-            if span.start in whole:
-                first, stop = span.start - whole.start, span.stop - whole.start
-                if span == whole:
-                    return printable(register)
-                if span in telling:
-                    return f"{printable(register)}.{telling[span]}"
-                return f"{printable(register)}[{first}{f':{stop}' * (len(span) > 1)}]"
-        return ""
 
-    return [Wire(name(range(*ends)), range(*ends)) for ends in pairwise(sorted(cuts))]
+def _names(call: Call) -> Iterator[_Named]:
+    """What a call says that its qubits hold: its specific registers, and all their fields."""
+    for register, span in layout(call.bloq).items():
+        if span and (look := register_look(call.bloq, register)):
+            qubits, held = call.qubits[span.start : span.stop], look.holds.get(register, register)
+            name = held if isinstance(held, str) else register
+            if name in QUANTITIES and QUANTITIES[name].is_specific:
+                yield from _fields([Field(name)], qubits)
+            yield from _fields(() if isinstance(held, str) else held, qubits)
+
+
+def _within(inner: range, outer: range) -> bool:
+    return outer.start <= inner.start and inner.stop <= outer.stop
+
+
+class _Cutter:
+    """Cuts registers into wires, and gives out each name once."""
+
+    def __init__(self, operations: Sequence[Sequence[Mark]], calls: Iterable[Call]) -> None:
+        self._operations = [[(m, frozenset(m.qubits)) for m in marks] for marks in operations]
+        self._offered = list(dict.fromkeys(named for call in calls for named in _names(call)))
+        self._symbols: dict[str, str] = {}
+
+    def symbol(self, quantity: str) -> str:
+        """That of the quantity, with primes if another has taken it."""
+        if quantity not in self._symbols:
+            symbol = (
+                QUANTITIES[quantity].symbol
+                if quantity in QUANTITIES
+                else printable(quantity.removeprefix(_FOREIGN))
+            )
+            while symbol in self._symbols.values():
+                symbol += "′"
+            self._symbols[quantity] = symbol
+        return self._symbols[quantity]
+
+    def _edges(self, span: range, *, needed: bool) -> set[int]:
+        """Where a mark starts or stops inside `span`.
+
+        Args:
+            needed: Leave out the boxes and the readings that can stand on the whole of it.
+        """
+        edges = set()
+        for operation in self._operations:
+            here = [(m, qubits) for m, qubits in operation if any(q in span for q in qubits)]
+            boxed = any(mark.kind is Kind.BOX for mark, _ in here)
+            for mark, qubits in here:
+                is_point = len(qubits) == 1 and mark.kind is not Kind.READ
+                if not needed or is_point or mark.is_test or (len(here) > 1 and not boxed):
+                    edges |= {q for q in qubits if q - 1 not in qubits}
+                    edges |= {q + 1 for q in qubits if q + 1 not in qubits}
+        return {edge for edge in edges if span.start < edge < span.stop}
+
+    def _parts(self, whole: _Named) -> list[_Named]:
+        """The largest named parts of `whole` that every call agrees on, in order."""
+        uses = defaultdict(set)
+        for named in self._offered:
+            is_part = _within(named.qubits, whole.qubits) and named.qubits != whole.qubits
+            is_new = named.quantity not in self._symbols
+            if is_part and is_new and (whole.quantity != "work" or named.quantity == "gradient"):
+                uses[named.quantity, named.first].add(named)
+        agreed = [only for only, *others in uses.values() if not others]
+        parts: list[_Named] = []
+        taken: set[int] = set()
+        for named in sorted(
+            agreed, key=lambda n: (-len(n.qubits), _RANK.get(n.quantity, 0), n.first)
+        ):
+            has_twin = any(
+                p.quantity == named.quantity and not p.first * named.first for p in parts
+            )
+            if taken.isdisjoint(named.qubits) and not has_twin:
+                parts.append(named)
+                taken.update(named.qubits)
+        return sorted(parts, key=lambda named: named.qubits.start)
+
+    def wires(self, whole: _Named, register: str) -> list[Wire]:
+        edges = self._edges(whole.qubits, needed=False)
+        parts = _joined(self._parts(whole), edges) if edges else []
+        covered = sum(len(part.qubits) for part in parts) == len(whole.qubits)
+        if covered and not whole.first:  # its symbol is not shown, and a part may have it
+            self._symbols.pop(whole.quantity, None)
+        for part in parts:
+            self.symbol(part.quantity)
+        named = [wire for part in parts for wire in self.wires(part, register)]
+        rest = [] if covered else self._rest(whole, parts, register)
+        return sorted([*named, *rest], key=lambda wire: wire.qubits.start)
+
+    def _rest(self, whole: _Named, parts: Sequence[_Named], register: str) -> list[Wire]:
+        """The qubits that keep the name of the whole. If they are cut, they are numbered from 1."""
+        stops = [*(part.qubits.start for part in parts), whole.qubits.stop]
+        starts = [whole.qubits.start, *(part.qubits.stop for part in parts)]
+        spans = []
+        for stretch in filter(None, map(range, starts, stops)):
+            cuts = sorted(self._edges(stretch, needed=whole.quantity != "work"))
+            spans += map(range, [stretch.start, *cuts], [*cuts, stretch.stop])
+        known, done, found = QUANTITIES.get(whole.quantity), 0, []
+        for span in spans:
+            numbers = [_numbers(whole.first, whole.last)] * bool(whole.first)
+            numbers += [_numbers(done + 1, done + len(span))] * (len(spans) > 1)
+            symbol = Label(self.symbol(whole.quantity), ",".join(numbers))
+            found.append(Wire(symbol, known.words if known else "", register, span))
+            done += len(span)
+        return found
+
+
+def _numbers(first: int, last: int) -> str:
+    return str(first) if first == last else f"{first}…{last}"
+
+
+def _joined(parts: Sequence[_Named], edges: set[int]) -> list[_Named]:
+    """Neighbouring copies of one quantity are one wire, unless an operation tells them apart."""
+    joined: list[_Named] = []
+    for part in parts:
+        if joined and part.first and (last := joined[-1]).quantity == part.quantity:
+            span = range(last.qubits.start, part.qubits.stop)
+            if last.qubits.stop == part.qubits.start and edges.isdisjoint(span[1:]):
+                joined[-1] = last._replace(qubits=span, last=part.last)
+                continue
+        joined.append(part)
+    return joined
+
+
+def wires(
+    bloq: Bloq, operations: Sequence[Sequence[Mark]], calls: Iterable[Call], size: int
+) -> list[Wire]:
+    """The wires for these operations of `bloq`.
+
+    Args:
+        calls: Those that are drawn or have been opened. They lend their registers' names.
+        size: The number of qubits, with the work qubits.
+    """
+    cutter, wholes = _Cutter(operations, calls), {}
+    spans = {register: span for register, span in layout(bloq).items() if span}
+    for register, span in spans.items():
+        look = register_look(bloq, register)
+        held = look.holds.get(register, register) if look else _FOREIGN + register
+        wholes[register] = _Named(held if isinstance(held, str) else register, span)
+    if work := range(sum(map(len, spans.values())), size):
+        wholes[""] = _Named("work", work)
+    for whole in wholes.values():
+        cutter.symbol(whole.quantity)
+    return [wire for register, whole in wholes.items() for wire in cutter.wires(whole, register)]

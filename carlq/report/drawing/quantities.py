@@ -1,0 +1,98 @@
+"""The quantities that registers hold, with the symbol and the words that name each on a wire."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+
+class Quantity(NamedTuple):
+    """What some qubits hold.
+
+    Attributes:
+        is_specific: Whether it means the same in every bloq, so that a callee's register can lend
+            the name to a part of its caller's.
+    """
+
+    symbol: str
+    words: str
+    is_specific: bool = False
+
+
+def _table(is_specific: bool, entries: dict[str, str]) -> dict[str, Quantity]:
+    """An entry is the symbol, and then any words that differ from the name."""
+    split = {name: entry.partition(" ") for name, entry in entries.items()}
+    return {name: Quantity(s, words or name, is_specific) for name, (s, _, words) in split.items()}
+
+
+QUANTITIES = _table(
+    True,
+    {
+        "node": "ν",
+        "next node": "ν′",
+        "waiting bit": "q",
+        "sector": "σ starting level",
+        "level": "ℓ",
+        "middle level": "m",
+        "slots": "x",
+        "slot": "x",
+        "slot index": "j",
+        "power": "i",
+        "branch": "b",
+        "band": "b",
+        "value": "v",
+        "values": "v",
+        "counter": "f failures",
+        "point": "k point of the sum",
+        "signal": "s",
+        "hot": "h bit of k",
+        "skew": "q skew part",
+        "direction": "d",
+        "particles": "r",
+        "events": "e",
+        "sign": "s",
+        "losses": "z",
+        "record": "h history",
+        "terms": "u",
+        "gradient": "∇ phase gradient",
+        "coin": "o",
+        "sign reading": "ϑ",
+        "size reading": "φ",
+        "ancilla": "a",
+    },
+) | _table(
+    False,
+    {
+        "system": "ψ",
+        "state": "ψ",
+        "work": "w",
+        "ctrl": "c control",
+        "phase": "φ",
+        "test": "u",
+        "damper": "d",
+        "flags": "g",
+        "source": "ℓ′ source level",
+        "choice": "o",
+        "key": "i",
+        "index": "y",
+        "selector": "i",
+        "entry": "v",
+        "target": "u",
+        "targets": "u",
+        "x": "x number",
+        "y": "y other number",
+        "word": "θ angle",
+        "particle": "r",
+        "term": "u",
+        "live": "e",
+        "length": "τ duration",
+        "moments": "τ times",
+        "step": "δ",
+        "unwrapped": "u no wrap",
+        "junk": "g",
+        "first": "x first item",
+        "second": "y second item",
+        "swapped": "s",
+    },
+)
+"""By the name of a register, or of what its bloq's `Look.holds` says that it holds. Where two
+names cover the same qubits, the earlier is shown."""
