@@ -1,4 +1,4 @@
-"""Regenerate the figures, the page of methods, the tables, or by default all three."""
+"""Regenerate one part of the published figures and tables, or by default all of them."""
 
 import argparse
 import sys
@@ -13,7 +13,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(prog="python -m estimates", description=__doc__)
     parts = parser.add_subparsers(dest="part")
     parts.add_parser("figures", help="the paper's results, and the slower pages")
-    parts.add_parser("methods", help="every method on every built-in, which is slow")
+    parts.add_parser("drawings", help="the circuits that docs/drawings.md shows")
+    parts.add_parser("methods", help="every method compared, in a page and a plot, which is slow")
     parts.add_parser("tables", help="the resource estimates").add_argument(
         "--check", action="store_true", help="write nothing, and fail if the files are out of date"
     )
@@ -27,6 +28,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
             figures.regenerate()
             lattice_boltzmann.regenerate()
             models.regenerate()
+        if chosen.part in (None, "drawings"):
+            from estimates import drawings
+
+            drawings.regenerate()
         if chosen.part in (None, "methods"):
             from estimates import methods
 

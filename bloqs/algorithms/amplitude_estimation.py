@@ -137,7 +137,7 @@ class SignedAmplitudeEstimation(WiredBloq):
     padding: int = attrs.field(default=6, validator=at_least(0))
     reach: int = attrs.field(default=32, validator=at_least(1))
     taper: Fraction = attrs.field(default=Fraction(25, 32), converter=Fraction)
-    look = Look("amplitude estimation", "AE", is_frame=True, zeros=ALL, measured=("phase",))
+    look = Look("amplitude estimation", "AE_±", is_frame=True, zeros=ALL, measured=("phase",))
 
     @property
     def repetitions(self) -> SymbolicInt:

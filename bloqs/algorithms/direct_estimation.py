@@ -25,7 +25,7 @@ from bloqs.algorithms.amplitude_estimation import (
 from bloqs.core.base import DTypes, WiredBloq, register_sizes
 from bloqs.core.gates import RotateY
 from bloqs.core.sizes import at_least, bits_for
-from bloqs.core.symbols import Look
+from bloqs.core.symbols import ALL, Field, Look
 from bloqs.core.wiring import Outline, Qubit, Qubits, Wiring, partition
 from bloqs.primitives.arithmetic import ReflectAboutZero
 from bloqs.primitives.phase_register import CosineWindow, FourierTransform
@@ -49,7 +49,7 @@ class Biased(WiredBloq):
     bloq: Bloq
     outcome: int
     turns: Fraction = attrs.field(validator=[ge(Fraction(0)), lt(Fraction(1, 2))])
-    look = Look("biased run", "W_β", is_frame=True)
+    look = Look("biased run", "W_β", is_frame=True, selected=ALL)
 
     @property
     def bias(self) -> float:
@@ -129,7 +129,18 @@ class DirectAmplitudeEstimation(WiredBloq):
     padding: int = attrs.field(default=6, validator=at_least(0))
     reach: int = attrs.field(default=32, validator=at_least(1))
     taper: Fraction = attrs.field(default=Fraction(25, 32), converter=Fraction)
-    look = Look("amplitude estimation", "AE", is_frame=True)
+
+    @property
+    def look(self) -> Look:
+        readings = Field("sign reading", self.sign.registers["phase"]), Field("size reading")
+        return Look(
+            "amplitude estimation",
+            "AE",
+            is_frame=True,
+            holds={"phase": readings},
+            zeros=ALL,
+            measured=("phase",),
+        )
 
     @property
     def bloq(self) -> Bloq:

@@ -114,7 +114,7 @@ def symbol_on(bloq: object, register: str, inverted: bool = False) -> Symbol:
         return Symbol("flip")
     if look.amount is not None:
         amount = Decimal(int(look.amount) * (-1 if inverted else 1))
-        return Symbol("target", f"{amount:+.6g}".replace("-", "−"))
+        return Symbol("target", f"{amount:+,.6g}".replace("-", "−"))
     base, _, exponent = look.symbol.partition("^")
     text, _, subscript = base.partition("_")
     return Symbol("target", text, subscript, inverted, exponent)

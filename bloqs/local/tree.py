@@ -335,7 +335,7 @@ class BranchingWalk(WiredBloq):
     @property
     def look(self) -> Look:
         return Look(
-            "branching walk",
+            "run",
             "W",
             is_frame=True,
             unfolds=True,

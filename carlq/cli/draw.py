@@ -32,28 +32,58 @@ def draw(
     request: Request,
     part: Annotated[
         str | None,
-        option("--part", "NAME", "Such as value-oracle, F2 or step-3. Default: one run."),
+        option(
+            "--part",
+            "NAME",
+            "Draw this part, such as value-oracle or step-3. By default, one run of"
+            " the circuit is drawn.",
+        ),
     ] = None,
     depth: Annotated[
         str | None,
-        option("--depth", "N", "How often to open the boxes, or gates. Default: chosen."),
+        option(
+            "--depth",
+            "N",
+            "Open each box to show what it calls, N times over. The word gates "
+            "opens all of them, and overview gives an outline in one row. By "
+            "default, as far as stays easy to read.",
+        ),
     ] = None,
     call_graph: Annotated[
-        bool, typer.Option("--call-graph", help="Draw what calls what, with the costs.")
+        bool,
+        typer.Option(
+            "--call-graph", help="Draw the call graph: which parts call which, and their costs."
+        ),
     ] = False,
     list_parts: Annotated[
         bool, typer.Option("--list-parts", help="List the names that --part takes.")
     ] = False,
     all_steps: Annotated[
-        bool, typer.Option("--all-steps", help="Leave no repeat of a long run out.")
+        bool,
+        typer.Option(
+            "--all-steps",
+            help="Draw every repeat of a repeated step, not just the first two and the last.",
+        ),
     ] = False,
     width: Annotated[
-        int | None, option("--width", "N", "Fold at N characters. Default: the terminal, or 100.")
+        int | None,
+        option(
+            "--width",
+            "N",
+            "Start a new row after N characters. By default, the terminal's width or 100.",
+        ),
     ] = None,
     form: Annotated[
-        str | None, option("--format", "NAME", "text, svg, png, pdf or latex. Default: by suffix.")
+        str | None,
+        option(
+            "--format",
+            "NAME",
+            "Write text, svg, png, pdf or latex. By default, the file's suffix decides.",
+        ),
     ] = None,
-    path: Annotated[str | None, option("-o", "FILE", "Write here, not to standard output.")] = None,
+    path: Annotated[
+        str | None, option("-o", "FILE", "Write to this file in place of standard output.")
+    ] = None,
 ) -> None:
     """Draw the circuit, one of its parts, or its call graph."""
     from carlq.files import write_text

@@ -16,17 +16,9 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-# The palette of Okabe and Ito, and a colour map, that readers with colour blindness can tell apart.
-BLUE, VERMILION, GREEN, ORANGE, SKY, PURPLE, YELLOW, BLACK = (
-    "#0072B2",
-    "#D55E00",
-    "#009E73",
-    "#E69F00",
-    "#56B4E9",
-    "#CC79A7",
-    "#F0E442",
-    "#000000",
-)
+# From the palettes of Okabe and Ito and of Tol, which readers with colour blindness can tell apart.
+BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
+SKY, YELLOW, PURPLE, INDIGO, BLACK = "#56B4E9", "#F0E442", "#AA3377", "#332288", "#000000"
 COLOUR_MAP = "viridis"
 
 STYLES: dict[str, dict[str, Any]] = {
@@ -36,7 +28,7 @@ STYLES: dict[str, dict[str, Any]] = {
     "lchs": {"color": ORANGE, "marker": "^"},
     "reference": {"color": "0.78", "linewidth": 5},
     "plain Carleman": {"color": PURPLE, "linestyle": "--"},
-    "regularized Carleman": {"color": "#332288"},
+    "regularized Carleman": {"color": INDIGO},
 }
 """How each method, quantum or classical, is drawn in every plot."""
 

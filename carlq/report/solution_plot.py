@@ -53,7 +53,7 @@ def solution_figure(solution: Solution) -> Figure:
         for final in rest:
             final.plot(_drawable(array[-1]), **style)
     values.set(xlabel="time t", ylabel=name)
-    _frame(values, reference)
+    _frame(values, reference, solution.output_solution)
 
     errors.axhline(solution.error, color=plotting.BLACK, ls=":", label="error asked for")
     errors.set(xlabel="time t", ylabel=f"absolute error in {name}", yscale="log")
@@ -61,7 +61,7 @@ def solution_figure(solution: Solution) -> Figure:
     errors.set_ylim(solution.error * 1e-6, min(100 * size, _LARGEST) + solution.error)
     for final in rest:
         final.set(xlabel="index of the variable", ylabel="value")
-        _frame(final, solution.reference[-1], solution.solution[-1] if solution.converged else None)
+        _frame(final, solution.reference[-1], solution.solution[-1])
     handles = [*values.get_lines(), errors.get_lines()[-1]]
     figure.legend(handles=handles, loc="outside lower center", ncols=4, frameon=False)
     return figure
@@ -94,10 +94,14 @@ def _drawable(values: Array) -> Array:
     return np.where(np.isfinite(values), np.clip(values, -_LARGEST, _LARGEST), np.nan)
 
 
-def _frame(axes: Axes, reference: Array, also: Array | None = None) -> None:
-    """Fit the view to the reference, so that a diverging curve leaves it."""
-    framed = _drawable(reference if also is None else np.concatenate([reference, also]))
-    if not np.isnan(framed).all():
-        low, high = np.nanmin(framed), np.nanmax(framed)
-        margin = max(0.25 * (high - low), 1e-6 * abs(high)) or 1.0
-        axes.set_ylim(low - margin, high + margin)
+def _frame(axes: Axes, reference: Array, series: Array) -> None:
+    """Fit the view to the reference, and to the series unless that diverges and has to leave it."""
+    framed, series = _drawable(reference), _drawable(series)
+    if np.isnan(framed).all():
+        return
+    if np.abs(series).max() <= 2 * np.nanmax(np.abs(framed)):
+        framed = np.concatenate([framed, series])
+    low, high = np.nanmin(framed), np.nanmax(framed)
+    margin = max(0.25 * (high - low), 1e-3 * abs(high)) or 1.0
+    axes.set_ylim(low - margin, high + margin)
+    axes.ticklabel_format(axis="y", useOffset=False)

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from carlq.sweep.stability import Stability
 
 # No method has these. They differ in lightness too, so they survive a print in grey.
-_COLOURS = plotting.SKY, plotting.YELLOW, "0.35"
+_COLOURS = plotting.SKY, plotting.YELLOW, "0.5"
 _MOST_TICKS = 8
 
 
@@ -48,7 +48,8 @@ def stability_figure(result: Stability) -> Figure:
         if len(values) <= _MOST_TICKS:
             axis.set_ticks(values, [f"{value:g}" for value in values])
             axis.set_ticks([], minor=True)
-    title = f"{plotting.literal(result.name, 50)}\n{plotting.literal(parameters(result))}"
+    name, settings = plotting.literal(result.name, 35), plotting.literal(parameters(result))
+    title = f"Convergence of the series for {name}\n{settings}"
     plotting.name_panels([axes], [title])
     handles = [Patch(color=c, label=name) for c, name in zip(_COLOURS, CLASSES, strict=True)]
     figure.legend(handles=handles, loc="outside lower center", ncols=3, frameon=False)

@@ -8,6 +8,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 import carlq
+from carlq.classical.truncation import TruncationStudy
+from carlq.options import Settings
 from carlq.report import plotting
 from carlq.report.stability_plot import stability_figure
 from estimates.figures.curves import REGULARIZED, draw_orders, legend, solved
@@ -51,7 +53,8 @@ def cutoffs() -> Figure:
 
 def cubic() -> Figure:
     """Above, each cutoff at a scale that suits it. Below, its error at every scale."""
-    problem, tried = carlq.load("cubic-logistic"), np.geomspace(2, 32, 49)
+    problem, tried = carlq.load("cubic-logistic"), np.geomspace(2, 32, 161)
+    study = TruncationStudy(problem, Settings(regularizer="piecewise"))
     figure, panels = plotting.new_figure(2, 2, size=(8.6, 6.6))
     for above, below, (cutoff, scale) in zip(
         panels, panels[2:], _CUBIC_SCALES.items(), strict=False
@@ -60,9 +63,7 @@ def cubic() -> Figure:
             above, [solved(problem, order, scale=scale, cutoff=cutoff) for order in _ORDERS]
         )
         for order, line in zip(_ORDERS, above.get_lines()[1:], strict=True):
-            errors = [
-                solved(problem, order, scale=c, cutoff=cutoff, times=101).max_error for c in tried
-            ]
+            errors = [study.error(study.regularizer(order, c, cutoff)) for c in tried]
             below.plot(tried, errors, color=line.get_color(), ls=line.get_linestyle())
         below.axvline(scale, color="0.3", linewidth=0.8)
         below.set(xscale="log", yscale="log", xlim=(2, 32), ylim=(1e-6, 10))

@@ -17,14 +17,13 @@ from qualtran.drawing import Circle, GraphvizCallGraph, ModPlus, TextBox, get_mu
 
 import carlq
 from bloqs import BandedBlockEncoding, PositionOracle
-from bloqs.core.base import layout
 from bloqs.core.counting import count_parts, walk
 from bloqs.core.gates import ALLOCATE, FREE
 from bloqs.primitives.arithmetic import AddConstant, FlipIfEqual
 from bloqs.primitives.prepare import PrepareState
 from carlq.report.drawing import parts
 from carlq.report.drawing.call_graph import call_graph
-from carlq.report.drawing.diagram import lay_out
+from carlq.report.drawing.depth import lay_out
 from carlq.report.drawing.marks import Kind, marks
 
 AWKWARD = r"$\frac{<b>&%#_^~"
@@ -61,27 +60,31 @@ def svg_texts(drawing):
 
 def test_the_block_encoding_reads_as_in_the_paper(paper):
     assert body(carlq.draw(paper, part="block encoding")).splitlines() == [
-        "                            ┌───┐",
-        "       system ─/3──────(y)──┤O_F├───────",
-        "                  ┌─┐   │   └─┬─┘ ┌───┐",
-        " ancilla.band ────┤D├──(b)───(b)──┤D† ├─",
-        "                  └─┘ ┌─┴─┐       └───┘",
-        "ancilla.value ────────┤O_H├─────────────",
-        "                      └───┘",
+        "                             ┌───┐",
+        "system     |ψ> ─/3──────(ψ)──┤O_F├───────",
+        "                   ┌─┐   │   └─┬─┘ ┌───┐",
+        "  band  b: |0> ────┤D├──(b)───(b)──┤D† ├─ <0|",
+        "                   └─┘ ┌─┴─┐       └───┘",
+        " value  v: |0> ────────┤O_H├───────────── <0|",
+        "                       └───┘",
+        "",
+        "( ) only read   < | post-selected",
     ]
 
 
 def test_anti_controls_and_the_life_of_a_work_qubit():
     assert body(carlq.draw(FlipIfEqual(3, 0b101), depth="gates")).splitlines() == [
-        "  x[0] ─●───●─",
-        "        │   │",
-        "  x[1] ─○───○─",
-        "        │   │",
-        "  x[2] ─┼─●─┼─",
-        "        │ │ │",
-        "target ─┼─⊕─┼─",
-        "        │ │ │",
-        "  work  └─●─┘",
+        "number   |x_1> ─●────●──",
+        "                │    │",
+        "         |x_2> ─○────○──",
+        "                │    │",
+        "         |x_3> ─┼─●──┼──",
+        "                │ │  │",
+        "target     |u> ─┼─⊕──┼──",
+        "                │ │  │",
+        "  work  w: |0> ─∧─●──∧†─ |0>",
+        "",
+        "∧ And   ∧† And undone by a measurement",
     ]
 
 
@@ -100,19 +103,16 @@ def test_every_gate_is_drawn_in_order_and_nothing_overlaps(tuned, part):
         for cells in column.operations:
             qubits = [q for cell in cells for q in diagram.wires[cell.top].qubits]
             for cell, qubit in zip(cells, qubits, strict=True):
-                assert cell.top in column.entering | column.leaving
-                if cell.kind not in (Kind.ALLOCATE, Kind.FREE):
-                    drawn[qubit].append((cell.kind, cell.label, qubits))
+                drawn[qubit].append((cell.kind, cell.label, sorted(qubits)))
     assert expected and drawn == expected
-    assert all(diagram.wires[row].name for row in diagram.columns[-1].leaving)
 
 
 def test_registers_stay_whole_until_they_are_parted(paper):
     def wires(depth):
-        return [(w.name, len(w.qubits)) for w in lay_out(paper.bloq, depth, True).wires]
+        return [(str(w.symbol), len(w.qubits)) for w in lay_out(paper.bloq, depth, True).wires]
 
-    assert wires(1) == [(name, len(span)) for name, span in layout(paper.bloq).items()]
-    assert wires(2) == [("system", 3), ("ancilla.power", 3), ("ancilla[3:5]", 2), ("counter", 3)]
+    assert wires(1) == [("ψ", 3), ("a", 5), ("f", 3)]
+    assert wires(2) == [("i", 3), ("ψ", 3), ("a", 2), ("f", 3)]
 
 
 def test_a_long_run_is_elided_with_its_count(paper, tuned):
@@ -142,7 +142,7 @@ def test_rows_are_folded_to_the_width(paper, width):
 def test_a_phase_gradient_is_one_bundle_of_work_qubits():
     circuit = carlq.compile(carlq.load("logistic"), order=3, scale=4, rotations="gradient")
     text = carlq.draw(circuit, depth=1).text
-    assert re.search(rf"work +/{circuit.gradient_bitsize} +\|0>.*Prep_∇.*\(∇\).*<0\|", text)
+    assert re.search(rf"∇: \|0> ─/{circuit.gradient_bitsize}─.*Prep_∇.*\(∇\).* \|0>", text)
 
 
 @pytest.mark.parametrize(
@@ -154,11 +154,11 @@ def test_a_phase_gradient_is_one_bundle_of_work_qubits():
         ("prepare", "PREPARE 1 of 2"),
         ("PREPARE_2", "PREPARE 2 of 2"),
         ("amplitude-estimation", "amplitude estimation"),
-        ("reflections", "reflection"),
+        ("Fourier-transform-2", "Fourier transform 2 of 2"),
     ],
 )
 def test_names_of_parts_are_forgiving(paper, typed, found):
-    assert f": {found}, depth" in carlq.draw(paper, part=typed).caption
+    assert f": {found}, " in carlq.draw(paper, part=typed).caption
 
 
 def test_every_listed_part_can_be_drawn(paper, tuned):
@@ -240,6 +240,24 @@ def test_like_siblings_are_one_node(tuned):
     assert f"step & {tuned.degree} &" in drawing.latex
 
 
+def test_every_form_of_a_call_graph_states_the_price_of_a_rotation(tuned):
+    prices = carlq.estimate(tuned).logical.prices
+    assert prices.run != prices.one_off
+    for part, price in (
+        (None, f"{prices.run} T a rotation"),
+        ("window", f"{prices.one_off} T a rotation"),
+        ("AE", f"{prices.run} T a rotation ({prices.one_off} outside the runs)"),
+    ):
+        drawing = carlq.draw(tuned, part=part, call_graph=True, depth=1)
+        note = f"The T column takes 4 T a Toffoli and {price}."
+        assert note in svg_texts(drawing) and note in drawing.latex
+        assert drawing.caption.endswith(price)
+
+
+def test_a_symbol_with_the_level_in_it_is_typed_with_k(tuned):
+    assert ": slot selection" in carlq.draw(tuned, part="D_k").caption
+
+
 def test_a_symbolic_bloq_has_a_call_graph_and_no_circuit():
     bloq = BandedBlockEncoding.logistic(sympy.Symbol("K", positive=True, integer=True))
     assert re.search(r"value oracle +1 .*K", carlq.draw(bloq, call_graph=True).text)
@@ -249,12 +267,12 @@ def test_a_symbolic_bloq_has_a_call_graph_and_no_circuit():
 
 def test_qualtran_bloqs_are_drawn_too():
     text = carlq.draw(Add(QUInt(3)), depth="gates").text
-    assert text.count("└") == text.count("┘") == 2 and "b[2]" in text
+    assert text.count("∧─") == text.count("∧†─") == 2 and "|b_3>" in text
 
 
 def test_names_stay_text():
     drawing = carlq.draw(Awkward())
-    assert {AWKWARD + "$ ", "a_b$c$"} <= set(svg_texts(drawing))
+    assert {AWKWARD + "$ ", "a_b$c$⟩"} <= set(svg_texts(drawing))
     assert r"\$\textbackslash{}frac\{\textless{}b\textgreater{}\&\%\#\_" in drawing.latex
     assert drawing.latex.splitlines()[1].startswith(r"\documentclass")
 
@@ -278,22 +296,29 @@ def test_jupyter_shows_the_picture_and_a_terminal_the_text(paper):
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs LaTeX")
-def test_the_latex_compiles(paper, tuned, tmp_path):
+@pytest.mark.parametrize(
+    "draw",
+    [
+        lambda paper, _: carlq.draw(paper, depth="overview"),
+        lambda *_: carlq.draw(Awkward()),
+        pytest.param(lambda paper, _: carlq.draw(paper, depth=3), marks=pytest.mark.slow),
+        pytest.param(lambda _, tuned: carlq.draw(tuned, part="step"), marks=pytest.mark.slow),
+        pytest.param(lambda _, tuned: carlq.draw(tuned, part="AE"), marks=pytest.mark.slow),
+        pytest.param(lambda _, tuned: carlq.draw(tuned, call_graph=True), marks=pytest.mark.slow),
+    ],
+)
+def test_the_latex_compiles(paper, tuned, tmp_path, draw):
     if subprocess.run(["kpsewhich", "tikzlibraryquantikz.code.tex"], check=False).returncode:
         pytest.skip("needs quantikz")
-    for drawing in (
-        carlq.draw(paper, depth=3),
-        carlq.draw(tuned, part="step"),
-        carlq.draw(Awkward()),
-    ):
-        drawing.save(tmp_path / "figure.tex")
-        command = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "figure.tex"]
-        result = subprocess.run(command, cwd=tmp_path, capture_output=True, check=False)
-        assert result.returncode == 0, result.stdout[-2000:]
+    draw(paper, tuned).save(tmp_path / "figure.tex")
+    command = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "figure.tex"]
+    result = subprocess.run(command, cwd=tmp_path, capture_output=True, check=False)
+    assert result.returncode == 0, result.stdout[-2000:]
 
 
 def test_a_latex_box_covers_only_the_wires_that_it_acts_on(tuned):
-    drawing = carlq.draw(tuned, part="step", depth=2, width=2000)
+    circuit = carlq.compile(tuned.problem, order=2, regularizer="none", time=0.1, method="local")
+    drawing = carlq.draw(circuit, depth="overview")
     rows = [line.split("&")[2:] for line in drawing.latex.splitlines() if "lstick" in line]
     columns = drawing._content.columns
     assert any(cell.passing for column in columns for cell in column.cells)
@@ -304,13 +329,14 @@ def test_a_latex_box_covers_only_the_wires_that_it_acts_on(tuned):
                 boxed |= set(range(top, top + int(box[1] or 1)))
         boxes = [cell for cell in column.cells if cell.kind in (Kind.BOX, Kind.READ)]
         assert boxed == {r for c in boxes for r in range(c.top, c.bottom + 1) if r not in c.passing}
-        for passing in {row for cell in boxes for row in cell.passing} & column.entering:
+        for passing in {row for cell in boxes for row in cell.passing}:
             assert rows[passing][place].strip() == r"\qw"
 
 
 def test_a_name_means_the_same_in_the_call_graph_and_the_breakdown(paper, tuned):
     for circuit, name in ((paper, "preparation"), (tuned, "slot selection")):
-        nodes, breakdown = call_graph("run", circuit.bloq, None, 1).nodes, count_parts(circuit.bloq)
+        nodes = call_graph("run", circuit.bloq, None, None).nodes
+        breakdown = count_parts(circuit.bloq)
         shared = breakdown.keys() & {node.name for node in nodes}
         assert name in shared
         for part in shared:

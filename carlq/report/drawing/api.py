@@ -8,7 +8,6 @@ from typing import TypeAlias
 from qualtran import Bloq
 from qualtran.symbolics import is_symbolic
 
-from bloqs.algorithms.amplitude_estimation import SignedAmplitudeEstimation
 from bloqs.core.base import WiredBloq, register_sizes
 from bloqs.core.gates import NotLowerableError
 from carlq.circuit.compiled import Circuit
@@ -34,12 +33,11 @@ def _checked(source: Source) -> Estimate | Bloq:
 
 
 def _all_parts(source: Estimate | Bloq) -> parts.Parts:
+    """Those of one run, and then the others of the whole computation."""
     if not isinstance(source, Estimate):
         return parts.find_parts(source)
-    # The shortest estimation has the same names as the real one, which takes a count to build.
-    shortest = SignedAmplitudeEstimation(source.circuit.core, 0, 4)
     own = parts.find_parts(source.circuit.bloq)
-    return own | {name: b for name, b in parts.find_parts(shortest).items() if name not in own}
+    return own | {name: b for name, b in parts.find_parts(source.bloq).items() if name not in own}
 
 
 def list_parts(source: Source) -> list[str]:
@@ -51,12 +49,9 @@ def _find(source: Estimate | Bloq, wanted: str | None) -> parts.Part:
     whole = source.circuit.bloq if isinstance(source, Estimate) else source
     if wanted is None:
         return parts.Part("one run" if whole is not source else printable(str(whole)), whole)
-    if found := parts.choose(parts.find_parts(whole), wanted):
+    if found := parts.choose(parts.find_parts(whole), wanted):  # a run's parts need no count
         return found
-    known = _all_parts(source)
-    if whole is not source and parts.choose(known, wanted):
-        found = parts.choose(parts.find_parts(source.bloq), wanted)
-    if found:
+    if found := parts.choose(known := _all_parts(source), wanted):
         return found
     close = difflib.get_close_matches(wanted, known, 1, 0.75)
     raise OptionError(
@@ -112,13 +107,12 @@ def draw(
     if call_graph:
         prices = subject.logical.prices if isinstance(subject, Estimate) else None
         try:
-            graph = build_call_graph(name, bloq, None if isinstance(levels, str) else levels, prices)
+            graph = build_call_graph(
+                name, bloq, None if isinstance(levels, str) else levels, prices
+            )
         except NotLowerableError as error:
             raise OptionError(f"cannot count {name}: {error}. Draw its circuit.") from error
-        if prices:
-            caption += f", at {prices.run} T a rotation"
-            caption += f" ({prices.one_off} outside the runs)" * (prices.one_off != prices.run)
-        return Drawing(caption, graph, width)
+        return Drawing(caption + f", at {graph.price}" * bool(graph.price), graph, width)
     if is_symbolic(*register_sizes(bloq).values()) or (
         isinstance(bloq, WiredBloq) and bloq.is_symbolic()
     ):

@@ -11,13 +11,14 @@ from qualtran.bloqs.mcmt import And
 from qualtran.symbolics import SymbolicInt, is_symbolic
 
 from bloqs.core.base import callees, forward, plain
-from bloqs.core.counting import GateCounts, count_gates
+from bloqs.core.counting import GateCounts, count_gates, count_parts
 from bloqs.core.gates import CSWAP, PhaseShift, RotateY, is_gate
 from bloqs.core.symbols import is_subcircuit
-from carlq.cost.synthesis import Prices, t_count
+from carlq.cost.synthesis import T_PER_TOFFOLI, Prices, t_count
 from carlq.errors import LimitError
 from carlq.numerals import number
 from carlq.report.drawing.marks import printable
+from carlq.report.drawing.parts import role_names
 
 MAX_NODES = 400
 
@@ -45,14 +46,24 @@ class Node(NamedTuple):
 
 
 class CallGraph(NamedTuple):
-    """The nodes, each before its children. Without `t_per_rotation`, T leaves rotations out."""
+    """The nodes, each before its children.
+
+    Attributes:
+        price: The T gates of a rotation, in words. If it is empty, T leaves rotations out.
+    """
 
     nodes: list[Node]
-    t_per_rotation: int | None
+    price: str
 
     @property
     def headings(self) -> list[str]:
-        return ["calls", "Toffoli", "rotations", "T" if self.t_per_rotation else "T, no rotations"]
+        return ["calls", "Toffoli", "rotations", "T" if self.price else "T, no rotations"]
+
+    @property
+    def note(self) -> str:
+        """How the T column is counted."""
+        rotations = f" and {self.price}" if self.price else ", and leaves rotations out"
+        return f"The T column takes {T_PER_TOFFOLI} T a Toffoli{rotations}."
 
     def share(self, node: Node) -> float:
         """The node's share of the whole T count, or 0 if that is a formula."""
@@ -72,10 +83,19 @@ def _children(calls: Mapping[Bloq, SymbolicInt]) -> dict[str, Counter[Any]]:
             inside = {} if is_gate(bloq) else callees(forward(bloq))
         except DecomposeTypeError:  # someone else's symbolic bloq is a leaf
             inside = {}
+        roles = role_names(plain(bloq))
         for callee, count in inside.items():
             if not is_gate(callee) or t_count(count_gates(callee), 1):
-                groups[_name(callee)][forward(callee)] += times * count
+                groups[roles.get(plain(callee)) or _name(callee)][forward(callee)] += times * count
     return groups
+
+
+def _price(bloq: Bloq, prices: Prices) -> str:
+    """Only the prices that the rotations of `bloq` are counted at."""
+    used = {prices.of_part(part) for part, gates in count_parts(bloq).items() if gates.rotations}
+    if len(used) > 1:
+        return f"{prices.run} T a rotation ({prices.one_off} outside the runs)"
+    return f"{max(used, default=prices.run)} T a rotation"
 
 
 def call_graph(name: str, bloq: Bloq, depth: float | None, prices: Prices | None) -> CallGraph:
@@ -103,4 +123,4 @@ def call_graph(name: str, bloq: Bloq, depth: float | None, prices: Prices | None
                 f"the call graph has more nodes than the limit of {MAX_NODES}. Use a smaller"
                 " --depth, or choose a --part."
             )
-    return CallGraph(nodes, prices.run if prices else None)
+    return CallGraph(nodes, _price(bloq, prices) if prices else "")

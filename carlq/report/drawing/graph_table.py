@@ -31,6 +31,7 @@ def graph_latex(graph: CallGraph) -> str:
             r"\midrule",
             *(line([node.name, *node.figures], len(node.lasts)) for node in graph.nodes),
             r"\bottomrule",
+            rf"\multicolumn{{5}}{{l}}{{\footnotesize {graph.note}}} \\",
             r"\end{tabular}",
         ]
     )

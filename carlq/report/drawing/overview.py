@@ -38,6 +38,10 @@ def operation(call: Call) -> Operation:
     return Operation(call.bloq, marks(call.bloq, call.qubits, call.times, call.place))
 
 
+def _without_angle(one: Operation) -> Operation:
+    return one._replace(marks=[m._replace(label=m.label._replace(after="")) for m in one.marks])
+
+
 def _unfolds(call: Call) -> bool:
     base = plain(call.bloq)
     if not isinstance(base, WiredBloq) or base.is_outlined or not (base.look and base.look.unfolds):
@@ -54,7 +58,7 @@ def unfolded(whole: Call, elide: bool, calls: list[Call]) -> list[Item]:
         if isinstance(call, Gap):
             items.append(call)
         elif call is whole or not _unfolds(call):
-            items.append(operation(call))
+            items.append(_without_angle(operation(call)))
         else:
             own = unfolded(call, elide, calls)
             is_nested = any(isinstance(item, Brace) for item in own)

@@ -8,6 +8,8 @@ from typing import NamedTuple
 
 from qualtran import Bloq
 
+from bloqs.algorithms.amplitude_amplification import AmplificationRound
+from bloqs.algorithms.direct_estimation import DirectAmplitudeEstimation
 from bloqs.algorithms.paths import PathStep
 from bloqs.core.base import WiredBloq, callees, listing, plain, variant_of
 from bloqs.core.encoding import StandardForm
@@ -31,6 +33,16 @@ def _called(bloq: Bloq) -> list[Bloq]:
     return [op.bloq for op in listing(bloq).ops]
 
 
+def role_names(bloq: Bloq) -> dict[Bloq, str]:
+    """The callees that are named for what they do here, and not for what they are."""
+    if isinstance(bloq, DirectAmplitudeEstimation):
+        return {bloq.sign: "sign test"}
+    if isinstance(bloq, AmplificationRound):
+        return {bloq.whole: "damped run"}
+    entries = filter(None, bloq.encodings) if isinstance(bloq, ApplyToSlots) else ()
+    return {e: f"F{degree}" for degree, e in entries if isinstance(e, StandardForm)}
+
+
 def find_parts(bloq: Bloq) -> Parts:
     """Each part as it is with no control and run forwards, outermost first."""
     parts: dict[str, list[Bloq]] = defaultdict(list)
@@ -46,8 +58,7 @@ def find_parts(bloq: Bloq) -> Parts:
             parts[name or printable(str(base))].append(form)
         seen.add(form)
         if is_new and is_subcircuit(base):
-            entries = filter(None, base.encodings) if isinstance(base, ApplyToSlots) else ()
-            given = {e: f"F{degree}" for degree, e in entries if isinstance(e, StandardForm)}
+            given = role_names(base)
             for callee in _called(form):
                 visit(callee, given.get(plain(callee), ""))
 

@@ -100,7 +100,8 @@ class _Cutter:
             here = [(m, qubits) for m, qubits in operation if any(q in span for q in qubits)]
             boxed = any(mark.kind is Kind.BOX for mark, _ in here)
             for mark, qubits in here:
-                is_point = len(qubits) == 1 and mark.kind is not Kind.READ
+                is_gate = len(qubits) == len(operation) == 1
+                is_point = is_gate or mark.kind not in (Kind.BOX, Kind.READ)
                 if not needed or is_point or mark.is_test or (len(here) > 1 and not boxed):
                     edges |= {q for q in qubits if q - 1 not in qubits}
                     edges |= {q + 1 for q in qubits if q + 1 not in qubits}
@@ -108,11 +109,11 @@ class _Cutter:
 
     def _parts(self, whole: _Named) -> list[_Named]:
         """The largest named parts of `whole` that every call agrees on, in order."""
-        uses = defaultdict(set)
+        uses, is_work = defaultdict(set), whole.quantity == "work"
         for named in self._offered:
-            is_part = _within(named.qubits, whole.qubits) and named.qubits != whole.qubits
-            is_new = named.quantity not in self._symbols
-            if is_part and is_new and (whole.quantity != "work" or named.quantity == "gradient"):
+            # Work qubits are used again and again, so only a phase gradient keeps its meaning.
+            fits = named.quantity == "gradient" if is_work else named.qubits != whole.qubits
+            if fits and _within(named.qubits, whole.qubits) and named.quantity not in self._symbols:
                 uses[named.quantity, named.first].add(named)
         agreed = [only for only, *others in uses.values() if not others]
         parts: list[_Named] = []
@@ -130,7 +131,7 @@ class _Cutter:
 
     def wires(self, whole: _Named, register: str) -> list[Wire]:
         edges = self._edges(whole.qubits, needed=False)
-        parts = _joined(self._parts(whole), edges) if edges else []
+        parts = _joined(self._parts(whole), edges) if edges or whole.quantity == "work" else []
         covered = sum(len(part.qubits) for part in parts) == len(whole.qubits)
         if covered and not whole.first:  # its symbol is not shown, and a part may have it
             self._symbols.pop(whole.quantity, None)
