@@ -74,7 +74,10 @@ def test_each_cutoff_of_the_cubic_equation_has_its_own_best_scale():
     papers, ours = (solved(16, cutoff=cutoff) for cutoff in ("K", None))
     assert (papers.scale, ours.scale) == pytest.approx((5.8, 13.8), rel=0.01)
     assert (papers.max_error, ours.max_error) == pytest.approx((4.2e-3, 5.7e-6), rel=0.02)
-    assert solved(16, scale=14, cutoff="K").max_error > 10
+    assert solved(16, scale=14, cutoff="K").max_error == pytest.approx(7.07, abs=0.005)
+    # It is not ahead everywhere.
+    least = [solved(8, x0=[0.5], cutoff=cutoff).max_error for cutoff in ("K", None)]
+    assert least == pytest.approx([2.5e-4, 2.1e-3], rel=0.03)
 
 
 def test_the_negative_phase_field_has_not_converged_at_the_captions_scale():

@@ -1,4 +1,4 @@
-"""The function g that takes the place of e^{kt} on the spectrum of the Carleman matrix."""
+"""The function g that takes the place of e^{zt} on the spectrum of the Carleman matrix."""
 
 from __future__ import annotations
 
@@ -25,17 +25,17 @@ _REAL = 2.0**-16
 
 @attrs.frozen
 class Regularizer:
-    """g(k) = e^{kt} I_{1-ω}(k/ρ, M - k/ρ + 1), with ω = e^{ρt} / (e^{ρt} + c).
+    """g(z) = e^{zt} I_{1-ω}(z/ρ, M - z/ρ + 1), with ω = e^{ρt} / (e^{ρt} + c).
 
     Args:
-        kind: `smooth` is that formula for every complex k. `piecewise` is e^{kt} for k < 0, with
-            derivatives at 0 taken from the right. `none` is e^{kt} everywhere. So is `levels`,
+        kind: `smooth` is that formula for every complex z. `piecewise` is e^{zt} for z < 0, with
+            derivatives at 0 taken from the right. `none` is e^{zt} everywhere. So is `levels`,
             which weighs the levels of the initial vector instead: see `level_weights`.
         rate: ρ. Like `scale` and `cutoff`, it means nothing to `none`.
         scale: c.
-        cutoff: M, or a formula for it in K and k, where k is the eigenvalue in units of ρ.
+        cutoff: M, or a formula for it in K and k, where k is z/ρ.
         order: K.
-        power: p, which only `levels` needs apart from ρ.
+        power: κ, which only `levels` needs apart from ρ.
 
     References:
         Zhu et al., Fixing Divergence in Carleman Linearization via Analytical Continuation.
@@ -50,7 +50,7 @@ class Regularizer:
 
     @property
     def is_mapped(self) -> bool:
-        """Whether g is the paper's function, and not e^{kt}."""
+        """Whether g is the paper's function, and not e^{zt}."""
         return self.kind in ("piecewise", "smooth")
 
     def cutoff_at(self, k: float) -> float:
@@ -66,7 +66,7 @@ class Regularizer:
         return None if is_schedule else self.cutoff_at(0.0)
 
     def acts_on(self, eigenvalue: complex) -> bool:
-        """Whether g differs from e^{kt} about this eigenvalue."""
+        """Whether g differs from e^{zt} about this eigenvalue."""
         if self.kind != "piecewise":
             return self.kind == "smooth"
         if abs(eigenvalue.imag) > _REAL * max(self.rate, abs(eigenvalue)):
@@ -77,7 +77,7 @@ class Regularizer:
         return eigenvalue.real >= _KINK * self.rate
 
     def taylor(self, time: float, centre: acb, length: int) -> list[acb]:
-        """Balls around the first `length` Taylor coefficients of g in k about `centre`.
+        """Balls around the first `length` Taylor coefficients of g in z about `centre`.
 
         They are computed with guard bits, so that each has about flint's current precision
         unless g cancels there.

@@ -61,7 +61,7 @@ def minimize_over_scale(
         floor: Errors below it count as equal, and the middle of such a range is chosen.
         thorough: Refine further, for errors that are cheap to find.
         scan: Scan widely first. Otherwise the descent starts at `guess`.
-        far: Also scan the very large c at which g is nearly e^{kt}, as oscillation may need.
+        far: Also scan the very large c at which g is nearly e^{zt}, as oscillation may need.
         sharp: Whether the least error may lie in a narrow valley, which a thorough search seeks.
     """
 

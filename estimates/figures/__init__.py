@@ -32,7 +32,11 @@ def _stability(name: str, diagram: str | None = None) -> Figure:
 PICTURES = (
     Picture("plain-carleman", "Plain Carleman diverges at every order.", scalar.plain_carleman),
     Picture("conformal-map", "The map ζ = cω/(1 − ω).", mapping.conformal_map),
-    Picture("regularizer", "Heat maps of f(k, t) for three choices of c and M.", mapping.heat_maps),
+    Picture(
+        "regularizer",
+        "The weight f(k, t) that the regularizer puts on e^{kt}, for three choices of c and M.",
+        mapping.heat_maps,
+    ),
     Picture("logistic-scales", "The logistic equation at c = 2, 4, 8 and 12.", scalar.scales),
     Picture("logistic-cutoffs", "The same at c = 2, with M = K, 2K, 4K and 8K.", scalar.cutoffs),
     Picture(

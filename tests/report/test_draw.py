@@ -325,7 +325,7 @@ def test_a_latex_box_covers_only_the_wires_that_it_acts_on(tuned):
     for place, column in enumerate(columns):
         boxed = set()
         for top, row in enumerate(rows):
-            if box := re.search(r"\\gate(?:\[wires=(\d+))?", row[place]):
+            if box := re.search(r"\\gate\[(?:wires=(\d+))?", row[place]):
                 boxed |= set(range(top, top + int(box[1] or 1)))
         boxes = [cell for cell in column.cells if cell.kind in (Kind.BOX, Kind.READ)]
         assert boxed == {r for c in boxes for r in range(c.top, c.bottom + 1) if r not in c.passing}

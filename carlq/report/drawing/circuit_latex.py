@@ -24,7 +24,6 @@ _MATH = {
     "ℓ": r"\ell",
     "ϑ": r"\vartheta",
     "φ": r"\varphi",
-    "<": "{<}",
     "≥": r"{\geq}",
 }
 _COMMANDS = {
@@ -57,7 +56,9 @@ def _text(text: str) -> str:
 
 
 def _math(text: str) -> str:
-    if not is_variable(text.removeprefix("<")):
+    if text.startswith("<") and is_variable(text[1:]):
+        return "{<}" + _math(text[1:])
+    if not is_variable(text):
         return text and _text(text)
     return "".join(f"{_MATH[c]} " if c in _MATH else c if c.isascii() else _text(c) for c in text)
 

@@ -145,7 +145,7 @@ class _Cutter:
         """The qubits that keep the name of the whole. If they are cut, they are numbered from 1."""
         stops = [*(part.qubits.start for part in parts), whole.qubits.stop]
         starts = [whole.qubits.start, *(part.qubits.stop for part in parts)]
-        spans = []
+        spans: list[range] = []
         for stretch in filter(None, map(range, starts, stops)):
             cuts = sorted(self._edges(stretch, needed=whole.quantity != "work"))
             spans += map(range, [stretch.start, *cuts], [*cuts, stretch.stop])
