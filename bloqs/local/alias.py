@@ -66,7 +66,7 @@ class AliasDraw(WiredBloq):
     bitsize: int = attrs.field(validator=at_least(1))
     states: tuple[Range, ...]
     precision: int = attrs.field(validator=at_least(1))
-    look = Look("alias draw", "Alias_i", {"key": "i"}, family="preparation")
+    look = Look("alias draw", "Alias", {"key": "i"}, family="preparation")
     rotates = False
 
     @cached_property

@@ -73,7 +73,7 @@ class AddStep(WiredBloq):
 
     size: int = attrs.field(validator=at_least(2))
     bitsize: int = attrs.field(validator=at_least(1))
-    look = Look("step", "+s", {"step": "s"})
+    look = Look("step", "+Δ", {"step": "Δ"})
     rotates = False
 
     @property

@@ -118,6 +118,8 @@ def test_a_register_is_one_wire_until_an_operation_parts_it(estimates):
         assert {w.register: w.qubits for w in wires} == {r: s for r, s in layout(bloq).items() if s}
     wires = carlq.draw(estimates["tuned"])._content.wires
     assert [str(wire.symbol) for wire in wires if wire.register == "counter"] == ["f"]
+    wires = carlq.draw(estimates["lchs"], part="Hamiltonian", depth="overview")._content.wires
+    assert {str(wire.symbol) for wire in wires} == {"ξ", "ψ", "η", "d", "a"}
 
 
 @pytest.mark.parametrize(

@@ -11,6 +11,7 @@ from qualtran import Bloq
 from carlq.errors import LimitError
 from carlq.report.drawing import overview
 from carlq.report.drawing.diagram import Diagram, diagram
+from carlq.report.drawing.items import Item, Operation, operation
 from carlq.report.drawing.levels import (
     MAX_OPERATIONS,
     Call,
@@ -22,7 +23,6 @@ from carlq.report.drawing.levels import (
     whole_call,
 )
 from carlq.report.drawing.limits import OVERVIEW
-from carlq.report.drawing.overview import Item, Operation
 from carlq.report.drawing.wires import Wire, wires
 
 MAX_WIRES = 64
@@ -57,7 +57,7 @@ def _overview(bloq: Bloq, elide: bool, outcome: int | None) -> Diagram:
 
 
 def _has_parts(level: Level) -> bool:
-    return any(isinstance(call, Call) and overview.operation(call).is_named for call in level)
+    return any(isinstance(call, Call) and operation(call).is_named for call in level)
 
 
 def lay_out(
@@ -82,7 +82,7 @@ def lay_out(
     try:
         for reached, level in enumerate(levels(bloq, elide, depth == math.inf)):
             calls += [call for call in level if isinstance(call, Call)]
-            items = [overview.operation(c) if isinstance(c, Call) else c for c in level]
+            items = [operation(c) if isinstance(c, Call) else c for c in level]
             rows = _wires(bloq, items, calls)
             hard = operations(level) > _EASY_OPERATIONS or len(rows) > _EASY_WIRES
             if depth is None and hard and reached == 1 and _has_parts(level):

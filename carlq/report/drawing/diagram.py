@@ -11,9 +11,9 @@ from qualtran import Bloq
 from bloqs.core.base import layout
 from bloqs.core.symbols import Family
 from carlq.numerals import number
+from carlq.report.drawing.items import Brace, Item, Operation
 from carlq.report.drawing.marks import Kind, Label, Mark
 from carlq.report.drawing.ordering import ordered
-from carlq.report.drawing.overview import Brace, Item, Operation
 from carlq.report.drawing.registers import End, Ends, ends
 from carlq.report.drawing.wires import Wire
 

@@ -4,38 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from itertools import groupby
-from typing import NamedTuple
-
-from qualtran import Bloq
 
 from bloqs.core.base import WiredBloq, plain
 from bloqs.core.gates import X
+from carlq.report.drawing.items import Brace, Item, Operation, operation
 from carlq.report.drawing.levels import Call, Gap, inside
-from carlq.report.drawing.marks import Kind, Label, Mark, gate_name, marks
+from carlq.report.drawing.marks import Kind, Label, Mark, gate_name
 
 _MOST_GATES, _MOST_NAMES = 2, 2
-
-
-class Brace(NamedTuple):
-    """The start of the operations that one bloq consists of, or without a label their end."""
-
-    label: Label | None = None
-
-
-class Operation(NamedTuple):
-    bloq: Bloq
-    marks: list[Mark]
-
-    @property
-    def is_named(self) -> bool:
-        return isinstance(self.bloq, WiredBloq)
-
-
-Item = Operation | Gap | Brace
-
-
-def operation(call: Call) -> Operation:
-    return Operation(call.bloq, marks(call.bloq, call.qubits, call.times, call.place))
 
 
 def _without_angle(one: Operation) -> Operation:

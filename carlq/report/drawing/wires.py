@@ -131,7 +131,7 @@ class _Cutter:
 
     def wires(self, whole: _Named, register: str) -> list[Wire]:
         edges = self._edges(whole.qubits, needed=False)
-        parts = _joined(self._parts(whole), edges) if edges or whole.quantity == "work" else []
+        parts = _needed(_joined(self._parts(whole), edges), whole, edges)
         covered = sum(len(part.qubits) for part in parts) == len(whole.qubits)
         if covered and not whole.first:  # its symbol is not shown, and a part may have it
             self._symbols.pop(whole.quantity, None)
@@ -174,6 +174,25 @@ def _joined(parts: Sequence[_Named], edges: set[int]) -> list[_Named]:
                 continue
         joined.append(part)
     return joined
+
+
+def _needed(parts: Sequence[_Named], whole: _Named, edges: set[int]) -> list[_Named]:
+    """Those that an operation singles out or cuts, as far as what is left stays in one piece."""
+    if not edges and whole.quantity != "work":
+        return []
+    bounds = edges | {whole.qubits.start, whole.qubits.stop}
+    kept = [
+        part
+        for part in parts
+        if {part.qubits.start, part.qubits.stop} <= bounds
+        or any(edge in part.qubits[1:] for edge in edges)
+    ]
+    start, stop = whole.qubits.start, whole.qubits.stop
+    for part in kept:
+        start = part.qubits.stop if part.qubits.start == start else start
+    for part in reversed(kept):
+        stop = part.qubits.start if part.qubits.stop == stop else stop
+    return [part for part in kept if part.qubits.stop <= start or part.qubits.start >= stop]
 
 
 def wires(

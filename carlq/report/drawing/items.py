@@ -1,0 +1,36 @@
+"""What a diagram is laid out from: operations, gaps, and the ends of braces."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from qualtran import Bloq
+
+from bloqs.core.base import WiredBloq
+from carlq.report.drawing.levels import Call, Gap
+from carlq.report.drawing.marks import Label, Mark, marks
+
+
+class Brace(NamedTuple):
+    """The start of the operations that one bloq consists of, or without a label their end."""
+
+    label: Label | None = None
+
+
+class Operation(NamedTuple):
+    """A gate or a bloq, and what it shows on its qubits."""
+
+    bloq: Bloq
+    marks: list[Mark]
+
+    @property
+    def is_named(self) -> bool:
+        """Whether it is one of our bloqs, and so no plain gate."""
+        return isinstance(self.bloq, WiredBloq)
+
+
+Item = Operation | Gap | Brace
+
+
+def operation(call: Call) -> Operation:
+    return Operation(call.bloq, marks(call.bloq, call.qubits, call.times, call.place))
