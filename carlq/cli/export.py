@@ -58,8 +58,8 @@ def export(
         option(
             "--gates",
             "SET",
-            "The gates to write: rotations, which keeps rotations and Toffolis whole, or clifford+t,"
-            " which synthesizes them and counts the T gates.",
+            "The gates to write: rotations, which keeps rotations and Toffolis whole, or"
+            " clifford+t, which synthesizes them and counts the T gates.",
         ),
     ] = "rotations",
     path: Annotated[str | None, option("-o", "FILE", "Write here, not to standard output.")] = None,
