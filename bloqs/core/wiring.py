@@ -298,6 +298,13 @@ class Wiring:
             self.emit(CX, control, *qubits)
         elif kind is type(CX):
             self.emit(CCX, control, *qubits)
+        elif kind is RotateY or (kind is PhaseShift and gate != Z):
+            half = kind(gate.turns / 2)
+            for part in (half, half.adjoint()):
+                self.emit(part, *qubits)
+                self.emit(CX, control, *qubits)
+            if kind is PhaseShift:
+                self.emit(half, control)
         elif gate == Z:
             self.emit(CZ_GATE, control, *qubits)
         elif gate in (CCX, CSWAP, CZ_GATE):
@@ -307,15 +314,9 @@ class Wiring:
         elif gate == H:
             with self.conjugated(RotateY(Fraction(-1, 8)), qubits):
                 self.emit(CZ_GATE, control, *qubits)
-        elif isinstance(gate, GlobalPhase):
-            self.emit(PhaseShift(Fraction(gate.exponent) / 2), control)
         else:
-            half = kind(gate.turns / 2)
-            self.emit(half, *qubits)
-            with self.conjugated(CX, control, qubits):
-                self.emit(half.adjoint(), *qubits)
-            if isinstance(gate, PhaseShift):
-                self.emit(half, control)
+            assert isinstance(gate, GlobalPhase), f"{gate} has no controlled form"
+            self.emit(PhaseShift(Fraction(gate.exponent) / 2), control)
 
 
 class Outline:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from bloqs.algorithms.kernel import cheapest_kernel
 from carlq.errors import LimitError
-from carlq.methods.lchs.levels import Array, Ladder, Scaling
+from carlq.methods.lchs.levels import Array, Ladder, Scaling, Sector
 from carlq.methods.lchs.linear import log_norm, without_skew
 from carlq.plan.blocks import Block, linear_blocks, nonlinear_blocks
 from carlq.plan.plans import Forecast
@@ -49,6 +49,7 @@ class Frame:
     system: PolynomialSystem
     units: Array
     given: Mapping[int, float]
+    _sectors: dict[bytes, Sector] = attrs.field(factory=dict, init=False)
 
     @cached_property
     def nonlinear(self) -> dict[int, Block]:
@@ -74,7 +75,7 @@ class Frame:
     @lru_cache(maxsize=1024)  # noqa: B019
     def ladder(self, order: int, time: float) -> Ladder:
         norms = {degree: block.norm for degree, block in self.nonlinear.items()}
-        return Ladder(self._rate, norms, order, time, self.system.size > 1)
+        return Ladder(self._rate, norms, order, time, self.system.size > 1, self._sectors)
 
 
 class Design(NamedTuple):

@@ -70,6 +70,7 @@ class Ladder:
         rate: λ, a bound on the Hermitian part of F1.
         norms: α_j, for each j from 2.
         has_slots: Whether there is more than one variable.
+        found: The sectors so far, by their ratios. Ladders that differ only in order may share it.
     """
 
     rate: float
@@ -77,6 +78,7 @@ class Ladder:
     order: int
     time: float
     has_slots: bool
+    found: dict[bytes, Sector] = attrs.field(factory=dict)
 
     @cached_property
     def levels(self) -> NDArray[np.int64]:
@@ -104,8 +106,14 @@ class Ladder:
         return np.min([(logs - math.log(a)) / (j - 1) for j, a in norms.items()], axis=0)
 
     def _sector(self, count: int, scaling: Scaling) -> Sector:
-        levels = self.levels[:count]
         log_ratios = np.minimum(self.best_log_ratios(count) + scaling.log_factor, scaling.log_cap)
+        if (key := log_ratios.tobytes()) not in self.found:
+            self.found[key] = self._with_ratios(log_ratios)
+        return self.found[key]
+
+    def _with_ratios(self, log_ratios: Array) -> Sector:
+        count = len(log_ratios) + 1
+        levels = self.levels[:count]
         log_scales = -np.append(0, np.cumsum(log_ratios * np.diff(levels)))
         matrix, strongest = np.diag(levels * self.rate), {}
         for degree, norm in self.norms.items():
