@@ -141,7 +141,7 @@ class TruncationStudy:
 
     def final_range(self, regularizer: Regularizer) -> tuple[float, float]:
         """Between what the series ends, less the offset and in the user's units. NaN if unknown."""
-        known = math.isfinite(self.error(regularizer))
+        known = math.isfinite(self.error(regularizer)) and regularizer in self._ends
         return self._ends[regularizer] if known else (math.nan, math.nan)
 
     @property
