@@ -25,6 +25,9 @@ What such a method refuses is refused without the seconds that Qualtran takes to
 _MAX_ORDERS = {"lchs": 128}
 """Where a method has a lower limit on K than the program has."""
 
+LOAD_ALL_OF_X0 = ("tuned", "lchs")
+"""Those that load the initial state of the whole grid, and so meet the limit on its values."""
+
 BEST = "best"
 """Stands for the cheapest of them all."""
 

@@ -11,14 +11,11 @@ from bloqs.core.base import WiredBloq
 from bloqs.core.gates import DOUBLE
 from bloqs.primitives.prepare import PrepareState
 from bloqs.primitives.separable import AxisBasis, PrepareByAxes
-from carlq.errors import LimitError
+from carlq.plan.loaded_values import run_starts
 from carlq.problem.systems.data import FieldData, Separated
 from carlq.problem.systems.lattice import Lattice
 
 Array = NDArray[np.float64]
-
-MAX_PREPARED_VALUES = 2**21
-"""The most runs of equal values in one list."""
 
 _ROUNDING = 2.0**-42
 """The share of their size by which rounding may keep data from a lower rank, or from a period."""
@@ -33,19 +30,13 @@ def prepare_values(values: Array, precision: int = DOUBLE) -> PrepareState:
     """Takes a register for each axis of `values` from |0> to those values, normalized."""
     registers, length = Lattice(values.shape), values.shape[-1]
     rows = values.reshape(-1, length)
-    row, starts = np.nonzero(np.diff(rows, prepend=np.nan))
-    if len(starts) > MAX_PREPARED_VALUES:
-        raise LimitError(
-            f"there are more than {MAX_PREPARED_VALUES:,} values to load. Use fewer --points, or"
-            " pass your own preparation."
-        )
+    row, starts = run_starts(rows)
     firsts = registers.in_registers(registers.indices(row * length + starts))
     stops = firsts + np.diff(row * length + starts, append=values.size)
     mantissas, exponents = np.frexp(rows[row, starts])
     wholes = np.ldexp(mantissas, 53).astype(np.int64)
-    shifts = 2 * (
-        exponents - exponents.min()
-    )  # whole weights are exact, and quicker than fractions
+    # Whole weights are exact, and quicker than fractions.
+    shifts = 2 * (exponents - exponents.min())
     columns = (column.tolist() for column in (firsts, stops, wholes, shifts))
     runs = (
         (first, stop, whole * abs(whole) << shift)

@@ -34,8 +34,9 @@ Result = TypeVar("Result")
 _LEVELS = (9, 24)
 """How many levels a first look takes, and a second if no point meets the error."""
 _SMALL_WORK, _SMALL_SIZE = 1.5e8, 2048
-_FINEST = 1e-6
-"""The least error that a look asks for, as a share of the range of the output."""
+_FINEST, _FINEST_IF_WEAK = 1e-6, 1e-3
+"""The least error that a look asks for, as a share of the range of the output. If the nonlinear
+terms are weak, it need only show that the series converges."""
 _MOST_FIELDS = 64
 _LOOKING_SHARE = 0.25
 """Of --time-limit."""
@@ -190,12 +191,15 @@ class PointSearch:
 
     def _order(self, ranked: Callable[[list[Look]], list[Problem]] | None) -> Iterator[Problem]:
         own = self._problem
-        if not self._is_open or self._suits(any_that_meets=ranked is None):
+        suits = not self._is_open or self._suits(any_that_meets=ranked is None)
+        if suits and not (self._is_open and ranked and self._falls_short()):
             yield own
         if not self._is_open:
             return
         self._look_around()
         meeting = [one for one in self._looks if one.meets]
+        if suits and not meeting:
+            yield own
         if meeting and ranked:
             yield from ranked(meeting)[:2]
         elif meeting:
@@ -243,8 +247,23 @@ class PointSearch:
             return True
         with contextlib.suppress(LimitError), self._looking():
             if weak or any_that_meets:
-                self._looks = [self._look(problem, _LEVELS[0], 1e-3 if weak else _FINEST)]
+                self._looks = [
+                    self._look(problem, _LEVELS[0], _FINEST_IF_WEAK if weak else _FINEST)
+                ]
                 return self._looks[0].meets
+        return False
+
+    def _falls_short(self) -> bool:
+        """Whether a small grid misses the error about its own point, in the longer look too.
+
+        A full search would then be slow, and could only find a circuit of a very high order.
+        """
+        if self._problem.system.points == 1 or not (self._is_small and self._settings.time):
+            return False
+        with contextlib.suppress(LimitError), self._looking():
+            return not any(
+                self._look(self._problem, levels, _FINEST_IF_WEAK).meets for levels in _LEVELS
+            )
         return False
 
     def _looking(self) -> contextlib.AbstractContextManager[None]:

@@ -27,6 +27,8 @@ _SIZES = range(128, 2**17 + 1)
 """The unknowns of a grid on which a fold is sought. On fewer, it would save nothing."""
 _MOST_ENTRIES = 2**24
 _ROUNDS = 16
+_MOST_KEPT = 0.6
+"""The share of a grid that a fold may keep. One reflection keeps a little over half."""
 _ROUNDING = 2.0**-47
 """Up to this share of their size, two numbers count as equal. It is less than the finest tolerance
 of one step of an integration."""
@@ -69,7 +71,7 @@ class Fold:
 
 @functools.lru_cache(maxsize=8)
 def fold_of(system: PolynomialSystem) -> Fold | None:
-    """The fold of a system and its initial state, if one leaves at most half of the points."""
+    """The fold of a system and its initial state, if one leaves few enough of its points."""
     entries = system.points * sum(map(len, system.terms.values()))
     if system.points == 1 or system.size not in _SIZES or entries > _MOST_ENTRIES:
         return None
@@ -77,7 +79,7 @@ def fold_of(system: PolynomialSystem) -> Fold | None:
         if (leaders := _leaders(system)) is None:
             return None
     points = np.unique(leaders % system.points)
-    if 2 * len(points) > system.points:
+    if len(points) > _MOST_KEPT * system.points:
         return None
     variables = (np.arange(system.fields)[:, None] * system.points + points).ravel()
     return Fold(variables, np.searchsorted(variables, leaders))
@@ -88,7 +90,7 @@ def _leaders(system: PolynomialSystem) -> Indices | None:
     initial = system.initial.ravel()
     spread = _ROUNDING * np.repeat(abs(system.initial).max(axis=1), system.points)
     labels = _split(np.zeros(system.size, np.int64), initial, spread)
-    if 2 * labels.max() >= system.size:
+    if labels.max() >= _MOST_KEPT * system.size:
         return None
     terms = [(np.arange(system.size)[None], system.matrix(1))]
     terms += (products(system, degree) for degree in system.terms.keys() - {1})
@@ -101,7 +103,7 @@ def _leaders(system: PolynomialSystem) -> Indices | None:
             product = state[factors].prod(axis=0)
             witnesses.append((gather @ product, _ROUNDING * (size @ product)))
             labels = _split(labels, *witnesses[-1])
-        if 2 * labels.max() >= system.size:
+        if labels.max() >= _MOST_KEPT * system.size:
             return None
         if labels.max() + 1 == count:
             order = np.lexsort((np.arange(system.size) % system.points, labels))

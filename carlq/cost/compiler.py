@@ -21,10 +21,11 @@ from carlq.errors import AccuracyError, CarlqError, LimitError, OptionError
 from carlq.options import REGULARIZERS, CircuitOptions, Hardware, Settings
 from carlq.plan.coordinates import CoordinateSearch
 from carlq.plan.final_state import FinalState
+from carlq.plan.loaded_values import check_loadable
 from carlq.plan.plans import Planner
 from carlq.plan.selection import Truncation
 from carlq.problem.problem import Problem
-from carlq.registry import BEST, METHODS, check_order, method_class, planner_class
+from carlq.registry import BEST, LOAD_ALL_OF_X0, METHODS, check_order, method_class, planner_class
 
 if TYPE_CHECKING:
     from carlq.circuit.chosen import ChosenCircuit
@@ -103,6 +104,8 @@ class _Compilation:
     def _of_method(self, name: str) -> ChosenCircuit:
         settings, options, oracles, hardware = self._request
         check_order(name, settings.order or 1)
+        if name in LOAD_ALL_OF_X0 and oracles.initial_state is None:
+            check_loadable(self._problem.system.data)
         planner, truncation, regularizers = self._search(name)
         progress.report(f"building and counting the {name} circuit")
         plans = [*map(planner.plan, regularizers)]

@@ -164,7 +164,8 @@ def _cheapest(
         ceiling = min((point.log_cost for point in found), default=math.inf) + bonus
         if isinstance(search.limit, progress.OutOfTimeError):
             continue
-        wary = any(other.limit for other in searches)
+        limits = (other.limit for other in searches if other.limit)
+        wary = any(not isinstance(limit, progress.OutOfTimeError) for limit in limits)
         with search.turn(searches):
             points = CostSearch(search, forecast, margin, ceiling, wary).shortlist()
         found += (point._replace(log_cost=point.log_cost - bonus) for point in points)

@@ -9,6 +9,9 @@ import pytest
 
 import carlq
 from carlq.classical import advice, truncation
+from carlq.classical.expansion import PointSearch
+from carlq.classical.screening import Look
+from carlq.options import Settings
 from carlq.plan import coordinates
 
 REFUSALS = """
@@ -16,10 +19,12 @@ import sys
 import carlq
 
 logistic, ring = carlq.load("logistic"), carlq.load("kpp-fisher", points=64, x0=0.1)
+ramp = carlq.load("kpp-fisher", points=2**21 + 1, x0="x/1e7")
 for problem, options in (
     (logistic, {"order": 129, "method": "lchs"}),
     (logistic, {"error": 1e-101}),
     (ring, {"order": 3, "scale": 4, "method": "paper"}),
+    (ramp, {"order": 2}),
     (ring, {"order": 3, "regularizer": "none", "time": 1e9}),
 ):
     try:
@@ -62,3 +67,20 @@ def test_the_local_circuit_may_be_given_another_basis(monkeypatch):
     circuit = carlq.compile(problem, method="local", time=1, error=1e-2)
     assert circuit.problem.basis is not None
     assert carlq.verify(circuit).passed
+
+
+@pytest.mark.parametrize(
+    ("own", "others", "own_is_first"), [(1, 1, True), (0, 0, True), (0, 1, False)]
+)
+def test_a_grid_leaves_its_own_point_only_for_one_that_does_better(
+    own, others, own_is_first, monkeypatch
+):
+    problem = carlq.load("kpp-fisher", x0=[0.1, 0.2, 0.1])
+
+    def look(_, at, levels, finest=0):
+        return Look(at, None, own if at is problem else others, 1e-3, 2.0, levels)
+
+    monkeypatch.setattr(PointSearch, "_look", look)
+    search = PointSearch(problem, Settings(time=1))
+    first = search.run(lambda tried: tried, lambda looks: [one.problem for one in looks])
+    assert (first is problem) == own_is_first
