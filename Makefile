@@ -26,8 +26,8 @@ estimates: .venv/installed
 check-estimates: .venv/installed
 	$(BIN)/python -m estimates tables --check
 
-benchmarks: .venv/installed
-	$(BIN)/python -m benchmarks
+benchmarks: .venv/installed-dev
+	$(BIN)/python -m benchmarks --write
 
 notebooks: .venv/installed-dev
 	$(BIN)/python docs/run_notebooks.py

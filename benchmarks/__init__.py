@@ -1,1 +1,19 @@
-"""Speed, memory and cost, against the targets and beside the peers."""
+"""Speed, memory and cost, against the targets and beside the peers.
+
+A section is a module with `TABLES`, the functions that measure its tables. docs/performance.md says
+how to run them.
+"""
+
+SECTIONS = (
+    "circuits",
+    "compiler",
+    "solve",
+    "grids",
+    "stability",
+    "limits",
+    "local",
+    "lchs",
+    "pyliqtr",
+    "nwqlib",
+    "qdk",
+)

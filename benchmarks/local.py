@@ -1,14 +1,13 @@
-"""The local circuit's total T count on grids, and the time and memory that estimating it takes."""
+"""The local circuit's total T count on grids, and a whole circuit that is too slow to test."""
 
-import json
+from benchmarks.measure import answer
+from benchmarks.pages import Table
+from carlq.numerals import number
 
-from benchmarks.measure import carlq, print_table
-
-_UNIFORM = "kpp-fisher --x0 0.1 --points"
-_ESTIMATES = (
+_ESTIMATED = (
     "fisher-ring.toml",
-    f"{_UNIFORM} 1024",
-    f"{_UNIFORM} 1048576",
+    "kpp-fisher --x0 0.1 --points 1024",
+    "kpp-fisher --x0 0.1 --points 1048576",
     "grids/plate.toml --set n=1024",
     "fine.toml --time 3 --set n=256",
     "fine.toml --time 3 --set n=1024",
@@ -17,20 +16,22 @@ _ESTIMATES = (
 _VERIFIED = "kpp-fisher --x0 0.1,0.2,0.15,0.05 --order 2"
 
 
-def _estimate(arguments: str) -> list[object]:
-    run = carlq(f"estimate {arguments} --method local --json")
-    facts = json.loads(run.output)
-    sizes = facts["normalization"], facts["total"]["t"]
-    costs = facts["total"]["qubits"], f"{run.seconds:.0f}", f"{run.megabytes:.0f}"
-    return [f"`{arguments}`", facts["order"], *(f"{size:.3g}" for size in sizes), *costs]
+def estimates() -> Table:
+    rows = []
+    for words in _ESTIMATED:
+        facts, seconds = answer(f"estimate {words} --method local")
+        total, truncation = facts["total"], number(facts["errors"]["truncation"], 2)
+        sizes = map(number, (facts["normalization"], total["t"], total["qubits"]))
+        rows.append([f"`{words}`", facts["order"], truncation, *sizes, f"{seconds:.1f}"])
+    costs = "Truncation error", "N", "Total T", "Qubits", "Seconds"
+    return Table(["`estimate --method local`", "K", *costs], rows)
 
 
-def main() -> None:
-    print_table(
-        ["Problem", "K", "N", "Total T", "Qubits", "Seconds", "MB"], map(_estimate, _ESTIMATES)
-    )
-    run = carlq(f"verify {_VERIFIED} --method local --json")
-    facts = json.loads(run.output)
+def verified() -> Table:
+    facts, seconds = answer(f"verify {_VERIFIED} --method local")
     worst = max(abs(a - b) for a, b in zip(facts["values"], facts["classical"], strict=True))
-    row = f"`{_VERIFIED}`", f"{worst:.2g}", f"{run.seconds:.0f}"
-    print_table(["Verified", "Largest deviation", "Seconds"], [row])
+    row = f"`{_VERIFIED}`", number(worst, 2), f"{seconds:.0f}"
+    return Table(["`verify --method local`", "Largest deviation", "Seconds"], [row])
+
+
+TABLES = estimates, verified

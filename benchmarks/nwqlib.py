@@ -1,19 +1,13 @@
-"""Our LCHS beside NWQLib's, on the heat equation, at one error and in one gate set.
+"""Our LCHS beside NWQLib's, on the heat equation, at one error and in one gate set."""
 
-NWQLib needs Python 3.12, so it has an environment of its own, which NWQLIB_PYTHON names.
-"""
-
-import json
 import math
-import os
-import subprocess
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 import carlq
-from benchmarks.measure import print_table
+from benchmarks.pages import Table
+from benchmarks.peers import Peer
 from bloqs.algorithms.lchs import LCHS
 from bloqs.algorithms.lifted_evolution import LiftedEvolution
 from bloqs.algorithms.paths import PrepareNodes
@@ -24,9 +18,8 @@ from carlq.plan.budget import synthesis_t_count
 from carlq.plan.stencils import Stencil
 from carlq.report.exports import qasm
 
-CASES = ((8, 1.0),)
-"""The points of the ring, and the time."""
-ERROR = 1e-3
+NWQLIB = Peer("nwqlib", "nwqlib[aer]==1.0.3.post2", ("3.13", "3.12"))
+POINTS, TIME, ERROR = 8, 1.0, 1e-3
 
 
 def _case(points: int, time: float) -> dict[str, Any]:
@@ -47,23 +40,18 @@ def _all_told(row: dict[str, Any]) -> int:
     return row["t"] + each * row["rotations"]
 
 
-def main() -> None:
-    if not (python := os.environ.get("NWQLIB_PYTHON")):
-        print('Skipped. Set NWQLIB_PYTHON to a Python 3.12 or later that has "nwqlib[aer]".\n')
-        return
-    table = []
-    for points, time in CASES:
-        command = [python, "-P", str(Path(__file__).with_name("nwqlib_side.py"))]
-        case = json.dumps(_case(points, time))
-        done = subprocess.run(command, input=case, text=True, stdout=subprocess.PIPE, check=True)
-        rows = json.loads(done.stdout)
-        ours = _all_told(rows["carlq"]) * rows["carlq"]["alpha"]
-        for name, row in rows.items():
-            cells = ["", f"at most {number(row['cx'])}", "", "", number(row["alpha"]), "", ""]
-            if "t" in row:
-                sizes = (row[key] for key in ("qubits", "cx", "t", "rotations", "alpha"))
-                total = _all_told(row)
-                cells = [*map(number, (*sizes, total)), f"{total * row['alpha'] / ours:.2g}"]
-            table.append([points, time, name, *cells])
-    heading = "qubits", "CNOT", "T", "rotations", "α", "T, all told", "α × T, against ours"
-    print_table(["points", "t", "circuit", *heading], table)
+def heat() -> Table:
+    found, rows = NWQLIB.ask(_case(POINTS, TIME)), []
+    ours = _all_told(found["carlq"]) * found["carlq"]["alpha"]
+    for name, row in found.items():
+        cells = ["", f"at most {number(row['cx'])}", "", "", number(row["alpha"]), "", ""]
+        if "t" in row:
+            sizes = (row[key] for key in ("qubits", "cx", "t", "rotations", "alpha"))
+            total = _all_told(row)
+            cells = [*map(number, (*sizes, total)), f"{total * row['alpha'] / ours:.0f}"]
+        rows.append([name, *cells])
+    costs = "Qubits", "CNOT", "T", "Rotations", "α", "T, all told", "α × T, against ours"
+    return Table(["Circuit", *costs], rows)
+
+
+TABLES = (heat,)

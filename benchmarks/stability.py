@@ -2,15 +2,19 @@
 
 import json
 
-from benchmarks.measure import carlq, print_table
+from benchmarks.measure import carlq
+from benchmarks.pages import TARGET, Table
 
-DIAGRAMS = "logistic", "kpp-fisher", "phase-field", "phase-field --diagram negative"
+_DIAGRAMS = "logistic", "kpp-fisher", "phase-field", "phase-field --diagram negative"
 
 
-def main() -> None:
+def diagrams() -> Table:
     rows = []
-    for words in DIAGRAMS:
-        run = carlq(f"stability {words} --json")
+    for words in _DIAGRAMS:
+        run = carlq(f"stability {words} --workers 1 --json")
         cells = sum(map(len, json.loads(run.output)["classes"]))
         rows.append([f"`{words}`", f"{cells:,}", f"{run.seconds:.1f}", "60 s"])
-    print_table(["`carlq stability`", "Cells", "Seconds", "Target"], rows)
+    return Table(["`carlq stability --workers 1`", "Cells", "Seconds", TARGET], rows)
+
+
+TABLES = (diagrams,)
