@@ -63,6 +63,9 @@ _WITHIN = {
     "Exporting the paper's circuit at K = 128": (
         "export logistic --method paper --order 128 --scale 4 -o {folder}/circuit.qasm"
     ),
+    "Synthesizing KPP-Fisher at K = 2 in Clifford+T": (
+        "export kpp-fisher --order 2 --scale 4 --time 1 --gates clifford+t -o {folder}/circuit.qasm"
+    ),
     "A table of 50 rows": "table logistic --order 2:11 --scale 1:5 --workers 1",
 }
 
@@ -110,6 +113,16 @@ _PAST = {
     "Exported gates": (
         f"export {_FINE} --order 2 {_PLAIN} --set n=2048 -o {{folder}}/circuit.qasm",
         "lists at most",
+    ),
+    "Angles that are synthesized": (
+        "export allen-cahn --time 3 --order 9 --scale 8 --regularizer levels --error 100"
+        " --gates clifford+t -o {folder}/circuit.qasm",
+        "distinct angles",
+    ),
+    "Precision of real synthesis": (
+        "export logistic --order 12 --scale 4 --method paper --gates clifford+t"
+        " -o {folder}/circuit.qasm",
+        "1e-15",
     ),
     "Rows of a table": ("table logistic --order 1:500 --scale 1:500", "10,000"),
     "Times of a solution": ("solve logistic --times 100002", "100,001"),

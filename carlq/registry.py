@@ -25,6 +25,9 @@ What such a method refuses is refused without the seconds that Qualtran takes to
 _MAX_ORDERS = {"lchs": 128}
 """Where a method has a lower limit on K than the program has."""
 
+MAX_VERIFIED = {"local": 2**14}
+"""Where a method is verified one variable at a time, the most variables."""
+
 LOAD_ALL_OF_X0 = ("tuned", "lchs")
 """Those that load the initial state of the whole grid, and so meet the limit on its values."""
 
@@ -48,6 +51,14 @@ def planner_class(name: str) -> Any | None:
 def check_order(name: str, order: int) -> None:
     if order > _MAX_ORDERS.get(name, order):
         raise LimitError(f"--method {name} takes orders up to {_MAX_ORDERS[name]}. Lower --order.")
+
+
+def check_verified(name: str, variables: int) -> None:
+    if variables > (limit := MAX_VERIFIED.get(name, variables)):
+        raise LimitError(
+            f"verify gives every variable, and {variables:,} are past its limit of {limit:,}. Use"
+            " fewer --points: the circuit changes only with its window."
+        )
 
 
 def _loaded(entry: Any) -> Any:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from fractions import Fraction
+from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -17,6 +18,8 @@ from bloqs.core.symbols import Look
 from bloqs.core.wiring import Outline, Qubit, Qubits, Wiring
 from bloqs.primitives.gradient import RotateByGradient
 from bloqs.primitives.iteration import Range, check_ranges, decision_tree, leaves, visit
+
+_NONE = Fraction(0)
 
 
 @attrs.frozen(cache_hash=True)
@@ -105,14 +108,19 @@ class RotationTable(WiredBloq):
     def is_symbolic(self) -> bool:
         return isinstance(self.angles, HasLength)
 
+    @cached_property
+    def _layout(self) -> tuple[Any, list[Fraction], list[Fraction]]:
+        """The tree, its angles and the rotations between them, which no control changes."""
+        angles = leaves(tree := decision_tree(self.angles, self.bitsize))
+        return tree, angles, [(b - a) / 2 if a != b else _NONE for a, b in pairwise(angles)]
+
     def wire(self, w: Wiring, index: Qubits, target: Qubit) -> None:
-        tree = decision_tree(self.angles, self.bitsize)
-        angles = leaves(tree)
+        tree, angles, between = self._layout
         if len(angles) == 1 and (w.control is None or not tree):
             w.rotate(tree, target)
             return
-        total = angles[-1] if w.control is None else Fraction(0)
-        steps = [(b - a) / 2 for a, b in pairwise([-total, *angles, total])]
+        total = angles[-1] if w.control is None else _NONE
+        steps = [(angles[0] + total) / 2, *between, (total - angles[-1]) / 2]
         if w.gradient and sum(step.denominator > 8 for step in steps) > 1:
             _add_to_gradient(w, index, target, tree)
             return

@@ -17,6 +17,7 @@ from carlq.options import (
     flag_of,
     picked,
 )
+from carlq.registry import check_verified
 
 if TYPE_CHECKING:
     from carlq.circuit.compiled import Circuit
@@ -72,10 +73,12 @@ class Request:
             parameters = arguments.parameters_from(self.assignments) or None
             return load(self.source, x0=self.x0, points=self.points, parameters=parameters)
 
-    def compile(self) -> "Circuit":
+    def compile(self, *, to_verify: bool = False) -> "Circuit":
         for record in CIRCUIT_RECORDS:  # a bad option is refused before the problem is read
             picked(record, self.options)
         problem = self.problem()
+        if to_verify:
+            check_verified(picked(CircuitOptions, self.options).method, problem.size)
         with progress.doing("choosing the circuit"):
             from carlq.api import compile
 

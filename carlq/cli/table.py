@@ -105,6 +105,15 @@ def table(
             * bool(request.options["output"])
         )
 
+    from carlq.sweep.axes import swept_values
+
+    given = request.options | {"points": points or None, "x0": request.x0}
+    # This refuses a bad range, or too many rows, before Qualtran loads.
+    swept_values(
+        arguments.parameters_from(request.assignments),
+        {name: value for name, value in given.items() if value is not None},
+    )
+
     from carlq.report import plotting
     from carlq.report.alignment import terminal_width
     from carlq.report.table import writing

@@ -26,7 +26,7 @@ def verify(
 ) -> None:
     """Simulate the circuit gate by gate, and compare it with the classical solution."""
     request.check_outputs()
-    circuit = request.compile()
+    circuit = request.compile(to_verify=True)
 
     from carlq.circuit import verification
     from carlq.report import serialize

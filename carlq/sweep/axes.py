@@ -12,7 +12,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from decimal import Decimal
 from typing import Any
 
-from carlq.errors import OptionError
+from carlq.errors import LimitError, OptionError
 from carlq.numerals import number
 from carlq.options import POINTS, CircuitOptions, Hardware, Settings, declarations, flag_of
 from carlq.problem.limits import MAX_POINTS
@@ -48,6 +48,20 @@ def axis_values(axis: str, given: Any) -> tuple[Any, ...]:
     if not values:
         raise OptionError(f"{_flag(axis)} has no values. Give at least one, or leave it out.")
     return tuple(values)
+
+
+def swept_values(
+    parameters: Mapping[str, Any], settings: Mapping[str, Any]
+) -> dict[str, tuple[Any, ...]]:
+    """The `axis_values` of each parameter and setting, if their combinations are few enough."""
+    given = {f"{PARAMETER}{name}": own for name, own in parameters.items()} | dict(settings)
+    values = {name: axis_values(name, own) for name, own in given.items()}
+    if (size := math.prod(map(len, values.values()))) > MAX_ROWS:
+        raise LimitError(
+            f"the table would have {size:,} rows, past the limit of {MAX_ROWS:,}.\n"
+            "Split the sweep, or take larger steps."
+        )
+    return values
 
 
 def axis_words(axis: str, values: Iterable[Any]) -> list[str]:

@@ -3,24 +3,22 @@
 from __future__ import annotations
 
 import itertools
-import math
 import shlex
 from collections.abc import Mapping
 from typing import Any
 
 import attrs
 
-from carlq.errors import LimitError, OptionError
+from carlq.errors import OptionError
 from carlq.problem.problem import Problem
 from carlq.sweep.axes import (
     AXES,
-    MAX_ROWS,
     OPTIONS,
     PARAMETER,
-    axis_values,
     axis_words,
     number_or_text,
     setting_text,
+    swept_values,
 )
 from carlq.sweep.own_bloqs import OwnBloqs
 from carlq.sweep.source import Source
@@ -61,14 +59,8 @@ class Recipe:
         parameters = settings["parameters"] or {}
         if not isinstance(parameters, Mapping):
             raise OptionError("parameters must map names to values, such as {'r': 2.5}.")
-        given = {f"{PARAMETER}{name}": values for name, values in parameters.items()}
-        given |= {name: settings[name] for name in (*FIXED, *AXES) if name != "parameters"}
-        values = {name: axis_values(name, value) for name, value in given.items()}
-        if (size := math.prod(map(len, values.values()))) > MAX_ROWS:
-            raise LimitError(
-                f"the table would have {size:,} rows, past the limit of {MAX_ROWS:,}.\n"
-                "Split the sweep, or take larger steps."
-            )
+        given = {name: settings[name] for name in (*FIXED, *AXES) if name != "parameters"}
+        values = swept_values(parameters, given)
         axes = {name: own for name, own in values.items() if name in AXES or len(own) > 1}
         single = {name: own[0] for name, own in values.items() if name not in axes}
         # A single initial state is held as text or as a list, and a single parameter as typed.

@@ -15,7 +15,7 @@ from bloqs.local.moves import particle_bitsize
 from bloqs.local.tree import BranchingWalk
 from carlq.circuit.method import Check, Method, Oracles, Simulation
 from carlq.classical.regularizer import Regularizer
-from carlq.errors import LimitError, OptionError
+from carlq.errors import OptionError
 from carlq.methods.local.assembly import Assembler
 from carlq.methods.local.layouts import WINDOW_SHARE
 from carlq.methods.local.plan import LocalPlan, LocalPlanner
@@ -27,13 +27,12 @@ from carlq.options import Settings
 from carlq.plan.plans import Forecast
 from carlq.problem.observable import Observable
 from carlq.problem.problem import Problem
+from carlq.registry import MAX_VERIFIED, check_verified
 from carlq.validation import checked_word
 
 if TYPE_CHECKING:
     from carlq.circuit.compiled import Circuit
 
-MAX_VERIFIED = 2**14
-"""The most variables that `verify` gives a value for."""
 _FEW_VARIABLES = 16
 """With more, the state as a whole gets only a rough sampling."""
 _TINY = 1e-10
@@ -108,7 +107,7 @@ class LocalMethod(Method):
         plan, study, output = circuit.plan, circuit.truncation.study, self._output
         assert isinstance(plan, LocalPlan)
         doubt = 0.0
-        if self.problem.size > MAX_VERIFIED and output.variable is not None:
+        if self.problem.size > MAX_VERIFIED["local"] and output.variable is not None:
             field, point = divmod(output.variable, self.problem.lattice.points)
             pairs = zip(plan.scales.window.stretches, self.problem.lattice.shape, strict=True)
             sizes = [min(own.reached, points) for own, points in pairs]
@@ -121,11 +120,7 @@ class LocalMethod(Method):
 
     def simulate(self, circuit: Circuit, simulator: str) -> Sequence[Simulation]:
         size, variable = self.problem.size, self._output.variable
-        if size > MAX_VERIFIED:
-            raise LimitError(
-                f"verify gives every variable, and {size:,} are past its limit of"
-                f" {MAX_VERIFIED:,}. Use fewer --points: the circuit changes only with its window."
-            )
+        check_verified("local", size)
         own = self.simulate_output(circuit, simulator)
         if size == 1 and variable is not None:
             return [own._replace(values=np.array([own.output.real]))]

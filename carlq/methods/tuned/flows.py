@@ -33,7 +33,7 @@ class Flow(NamedTuple):
     """An edge, with the signed weight of all the paths through it.
 
     Attributes:
-        odds: The chance with which its source prepares it, if that is not its share of the flow.
+        odds: The weight with which its source prepares it, if that is not its flow.
             `amount` is then only its share of what arrives at its target.
     """
 
