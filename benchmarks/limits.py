@@ -115,8 +115,8 @@ _PAST = {
         "lists at most",
     ),
     "Angles that are synthesized": (
-        "export allen-cahn --time 3 --order 9 --scale 8 --regularizer levels --error 100"
-        " --gates clifford+t -o {folder}/circuit.qasm",
+        f"export kpp-fisher --points 32768 --x0 0.1+x/1e6 --time 0.1 --order 1 {_PLAIN}"
+        " --error 0.1 --gates clifford+t -o {folder}/circuit.qasm",
         "distinct angles",
     ),
     "Precision of real synthesis": (
