@@ -10,7 +10,6 @@ from carlq.problem.messages import plain
 from carlq.report.alignment import aligned, split_to_fit, wrapped
 from carlq.report.serialize import write_csv
 from carlq.report.table.columns import Choice, chosen_columns
-from carlq.report.table.sheet import caption as caption
 from carlq.report.table.sheet import provenance, sheet_of
 from carlq.report.text import markdown_text
 from carlq.sweep.results import Results, Row

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 from carlq.errors import OptionError
 from carlq.report import plotting
 from carlq.report.table.columns import COLUMNS, Choice, Column, named_columns
-from carlq.report.table.formats import caption
-from carlq.sweep.recipe import setting_text
+from carlq.report.table.sheet import caption
+from carlq.sweep.axes import setting_text
 from carlq.sweep.results import Results, Row
 
 if TYPE_CHECKING:
@@ -31,6 +31,7 @@ _NAMES = {
     "normalization": "normalization N",
 }
 """For an axis, where a table has only the symbol."""
+_LINEAR = ("order", "time", "scale", "cutoff", "degree", "confidence", "margin", "x0")
 _MAX_LEGEND = 16
 _MAX_EXPONENT = 100
 """Matplotlib's logarithmic axes overflow well before a double does. Past this, exponents are
@@ -117,15 +118,20 @@ def _is_number(value: Any) -> bool:
     return isinstance(value, int) or (isinstance(value, float) and math.isfinite(value))
 
 
+def _is_whole(value: float) -> bool:
+    return value == round(value)
+
+
 def _draw(axes: Axes, across: Column, up: Column, lines: dict[str, list[Row]]) -> int:
     """Draw one panel, and return how many rows it cannot show."""
-    linear = across.name in ("order", "time", "scale", "cutoff", "degree")
+    values = (across.value(row) for rows in lines.values() for row in rows)
+    linear = across.name in _LINEAR or any(_is_number(value) and value <= 0 for value in values)
     points = [
         (label, x, y, any(kind in row.notes for kind in _DOUBTS))
         for label, rows in lines.items()
         for row in rows
         if _is_number(x := across.value(row)) and _is_number(y := up.value(row))
-        if y > 0 and (linear or x > 0)
+        if y > 0
     ]
     xs = _place(axes, "x", across, [point[1] for point in points], linear)
     ys = _place(axes, "y", up, [point[2] for point in points], False)
@@ -146,7 +152,9 @@ def _place(axes: Axes, side: str, column: Column, values: list[Any], linear: boo
     axis = axes.xaxis if side == "x" else axes.yaxis
     axis.set_label_text(_name(column))
     if linear or not values:
-        axis.set_major_locator(ticker.MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+        axis.set_major_locator(
+            ticker.MaxNLocator(6, integer=all(map(_is_whole, values)), steps=[1, 2, 5, 10])
+        )
         return [float(value) for value in values]
     exponents = [math.log10(value) for value in values]
     if max(map(abs, exponents)) > _MAX_EXPONENT:

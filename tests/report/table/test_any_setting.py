@@ -131,3 +131,12 @@ def test_a_table_says_which_model_of_synthesis_it_used():
     assert "mixed-fallback synthesis" in str(mixed) and "synthesis" not in str(usual)
     for form in ("markdown", "latex", "csv", "json"):
         assert "mixed-fallback" in mixed.render(form) and "ross-selinger" in usual.render(form)
+
+
+def test_a_plot_keeps_a_setting_that_is_not_positive(tmp_path):
+    path = tmp_path / "p.toml"
+    path.write_text('[parameters]\na = 1\n[equations]\nx = "-x + a x^2"\n[initial]\nx = 0.1\n')
+    swept = {"parameters": {"a": [-1, 0, 1]}, "synthesis": ["ross-selinger", "mixed-fallback"]}
+    (axes,) = carlq.table(path, order=2, time=1, workers=1, **swept).plot(y="total_t").axes
+    assert axes.get_xscale() == "linear" and axes.lines[0].get_xdata().tolist() == [-1, 0, 1]
+    assert len(axes.get_legend_handles_labels()[1]) == 2
