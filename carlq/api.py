@@ -9,7 +9,7 @@ from carlq.circuit.own_bloqs import Oracles
 from carlq.cost.compiler import compile_circuit
 from carlq.errors import OptionError
 from carlq.options import CircuitOptions, Hardware, Settings, check_names, picked, takes_options
-from carlq.problem.problem import Problem
+from carlq.problem.problem import Problem, not_a_problem
 
 if TYPE_CHECKING:  # Qualtran takes seconds to load, so it waits until there is a circuit to build
     from qualtran import Bloq
@@ -43,7 +43,7 @@ def compile(
         AccuracyError: If no order reaches `error`.
     """
     if not isinstance(problem, Problem):
-        raise _not_a_problem(problem)
+        raise not_a_problem(problem)
     check_names(options, Settings, CircuitOptions)
     settings, choices = picked(Settings, options), picked(CircuitOptions, options)
     oracles = Oracles(dict(encodings or {}), initial_state)
@@ -85,11 +85,7 @@ def _compiled(source: Problem | Circuit, options: Mapping[str, Any], **shared: A
     from carlq.circuit.compiled import Circuit
 
     if not isinstance(source, Circuit):
-        raise _not_a_problem(source)
+        raise not_a_problem(source)
     if options:
         raise OptionError(f"the circuit is already compiled. Pass {min(options)} to compile.")
     return source
-
-
-def _not_a_problem(given: object) -> OptionError:
-    return OptionError(f"expected a Problem, not {type(given).__name__}. Use carlq.load.")

@@ -57,7 +57,7 @@ def check_verified(name: str, variables: int) -> None:
     if variables > (limit := MAX_VERIFIED.get(name, variables)):
         raise LimitError(
             f"verify gives every variable, and {variables:,} are past its limit of {limit:,}. Use"
-            " fewer --points: the circuit changes only with its window."
+            " fewer --points: only nearby points affect the output."
         )
 
 

@@ -10,7 +10,7 @@ FOLDER = Path(__file__).parents[1] / "docs" / "images"
 def drawings() -> dict[str, carlq.Drawing]:
     """Each by the name of its file. The page gives the command that draws the same."""
     logistic, ring = carlq.load("logistic"), carlq.load("kpp-fisher", x0=0.1, points=1024)
-    paper = carlq.compile(logistic, order=8, scale=4, method="paper")
+    paper = carlq.compile(logistic, order=8, scale=4, error=1e-2, method="paper")
     estimation = carlq.draw(carlq.compile(logistic), part="amplitude estimation", depth="overview")
     overviews = {
         f"{method}.svg": carlq.draw(carlq.compile(ring, time=1, method=method), depth="overview")

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import carlq
-from carlq.circuit.chosen import Contender
+from carlq.circuit.compiled import Contender
 from carlq.circuit.method import Oracles
 from carlq.classical.truncation import TruncationStudy
 from carlq.errors import CarlqError, LimitError
@@ -152,8 +152,8 @@ def _grid_blocks(results: Results, reasons: Reasons) -> list[str]:
 def _fluid_blocks(results: Results, reasons: Reasons) -> Iterator[str]:
     yield "## Lattice Boltzmann against the Reynolds number"
     yield (
-        f"A Taylor-Green vortex has the speed U = {SPEED} and the viscosity ν = {VISCOSITY}, on n"
-        " points along each axis, so Re = U·n/ν. It runs for one turnover, T = n/U. The output is"
+        f"A Taylor-Green vortex has the speed U = {SPEED} and the viscosity {VISCOSITY}, on L"
+        " points along each axis, so Re = U·L/viscosity. One turnover takes T = L/U. The output is"
         " the momentum jx at the point where it starts largest, to 1e-3, which is 2% of U. A cell"
         " has the total T gates and the logical qubits of plain Carleman at K = 2. These are the"
         " costs of that truncated series: its distance from the flow is not measured here, and"
@@ -167,7 +167,7 @@ def _fluid_blocks(results: Results, reasons: Reasons) -> Iterator[str]:
             for side in sides
         ]
         yield f"### {name.upper()}"
-        yield markdown_table(["Re", "n", "T", *METHODS], rows)
+        yield markdown_table(["Re", "L", "T", *METHODS], rows)
 
 
 def regenerate() -> None:

@@ -1,4 +1,5 @@
 import json
+import signal
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -10,6 +11,8 @@ from carlq.progress import status as progress_status
 from carlq.runtime import tune_process
 
 tune_process()
+# A shell ignores Ctrl-C in a background job, and the processes that tests interrupt would too.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 settings.register_profile("quick", derandomize=True, max_examples=25, deadline=None, database=None)
 settings.load_profile("quick")
 

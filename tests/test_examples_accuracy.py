@@ -13,6 +13,7 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 TOPICS = ["choosing", "expansion", "grids", "lchs", "local", "states", "verifying"]
+TOPICS += ["counts", "drawings", "exports", "solving"]
 PAGES = [ROOT / "README.md", *(ROOT / "docs" / f"{topic}.md" for topic in TOPICS)]
 SERIES_OPTIONS = {
     *("--x0", "--points", "--set", "--time", "--error", "--output", "--about"),
@@ -62,5 +63,5 @@ def test_the_check_tells_a_miss_from_a_hit(cli, tmp_path, monkeypatch):
 def test_the_estimate_in_the_readme_is_within_its_error():
     text = (ROOT / "README.md").read_text("utf-8")
     first = commands(text)[0]
-    shown = re.search(r"^Error.*?^ +total +(\S+)", text, re.MULTILINE | re.DOTALL)[1]
+    shown = re.search(r"^Error, in total +(\S+)", text, re.MULTILINE)[1]
     assert 0 < float(shown) <= float(first[first.index("--error") + 1])

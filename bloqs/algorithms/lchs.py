@@ -289,7 +289,7 @@ class LCHS(WiredEncoding):
     @cached_property
     def simulation(self) -> HamiltonianSimulation:
         """That of every k at once."""
-        grid, _, error, _ = self._schedule
+        grid, error = self._schedule.grid, self._schedule.simulation_error
         furthest = grid.kernel.reach + math.tau / grid.kernel.slack
         radius = grid.radius if self._is_numeric else furthest
         pencil = Pencil(self.encoding, self.skew, grid.bitsize, radius)

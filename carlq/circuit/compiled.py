@@ -5,21 +5,24 @@ from __future__ import annotations
 import math
 from fractions import Fraction
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
+import scipy.linalg
 from qualtran import Bloq
 
+from bloqs.algorithms.amplitude_amplification import AmplitudeAmplification
 from bloqs.core.base import variant_of
 from bloqs.core.counting import count_calls
 from bloqs.primitives.gradient import RotateByGradient, WithPhaseGradient
 from carlq import __version__
 from carlq.circuit.method import Method, Oracles
-from carlq.classical.expansion import choice_of
+from carlq.classical.given_point import choice_of
 from carlq.classical.survey import Measurement
 from carlq.display import Tabulated
-from carlq.errors import OptionError
+from carlq.errors import AccuracyError, OptionError
 from carlq.options import CircuitOptions, Settings
+from carlq.plan.final_state import FinalState
 from carlq.plan.numbers import plain_number
 from carlq.plan.plans import Plan
 from carlq.plan.selection import Truncation
@@ -27,6 +30,18 @@ from carlq.problem.added_text import AddedVariable
 from carlq.problem.observable import Observable
 from carlq.problem.origin import added_variables
 from carlq.problem.problem import Problem
+
+
+class Contender(NamedTuple):
+    """What one method came to under `--method best`, or the `reason` why it does not apply."""
+
+    method: str
+    t: int | None = None
+    qubits: int | None = None
+    order: int | None = None
+    regularizer: str | None = None
+    truncation_error: float | None = None
+    reason: str | None = None
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -38,6 +53,9 @@ class Circuit(Tabulated):
         settings: The time, error and output asked for.
         options: The method and the other choices of circuit.
         gradient_bitsize: The width of the phase gradient, or 0 if rotations are synthesized.
+        final_state: The solution, if the task is to prepare it. W then holds it in its register
+            `state`, where its register `flags` is 0.
+        contenders: Every method, if the best was asked for.
     """
 
     _renderer = "circuit_view"
@@ -50,6 +68,8 @@ class Circuit(Tabulated):
     truncation: Truncation
     oracles: Oracles
     gradient_bitsize: int = 0
+    final_state: FinalState | None = None
+    contenders: tuple[Contender, ...] = ()
 
     @cached_property
     def core(self) -> Bloq:
@@ -89,6 +109,8 @@ class Circuit(Tabulated):
 
     @property
     def truncation_error(self) -> Measurement:
+        if self.final_state:
+            return self.final_state.measure(self.truncation, self.plan.regularizer)
         return self.truncation.measurement(self.plan.regularizer)
 
     @property
@@ -107,7 +129,7 @@ class Circuit(Tabulated):
         index = self.problem.observable(variable).variable
         if index is None or (outcome := self.method.variable_outcome(self.plan, index)) is None:
             raise OptionError(
-                f"no amplitude of this circuit is that. Compile it with output={variable!r}."
+                f"this circuit does not hold that quantity. Compile it with output={variable!r}."
             )
         return outcome
 
@@ -141,14 +163,38 @@ class Circuit(Tabulated):
             error += additions * Fraction(math.tau) / 2**self.gradient_bitsize
         return float(min(error * self.exact_normalization(), Fraction(1e300)))
 
+    @cached_property
+    def state_norm(self) -> float:
+        """That of the truncated series at T, which is what the circuit holds."""
+        tolerance = 1e-4 * min(self.settings.error, 1)
+        values = self.truncation.study.final_state(self.plan.regularizer, tolerance).values
+        return float(scipy.linalg.norm(values, check_finite=False))
+
+    @cached_property
+    def amplitude(self) -> Fraction:
+        """The norm of the good part of one run."""
+        if not 0 < (norm := self.state_norm) < math.inf:
+            raise AccuracyError(
+                f"at order {self.order} the series has the norm {norm:g} at T, so there is"
+                " no state to prepare. Change --order, or leave it out."
+            )
+        return min(Fraction(norm) / self.plan.normalization, Fraction(1))
+
+    @cached_property
+    def amplification(self) -> AmplitudeAmplification:
+        if not self.core.registers["flags"]:
+            return AmplitudeAmplification(self.core, 0, "flags")
+        return AmplitudeAmplification.certain(self.core, self.amplitude, "flags")
+
     def to_dict(self) -> dict[str, Any]:
         """What was asked for and what was chosen."""
         regularizer = self.plan.regularizer
         mapped, cutoff = regularizer.kind != "none", regularizer.cutoff
+        methods = [contender._asdict() for contender in self.contenders]
         return {
             "version": __version__,
             "problem": self.problem.name,
-            "output": self.output.name,
+            "output": "the normalized state" if self.final_state else self.output.name,
             "time": self.settings.time,
             "error": self.settings.error,
             "method": self.options.method,
@@ -165,6 +211,8 @@ class Circuit(Tabulated):
             "normalization": self.normalization,
             **choice_of(self.problem, circuit=True),
             "added_variables": [added._asdict() for added in self.added_variables],
+            "task": self.options.task,
+            **({"methods": methods} if methods else {}),
         }
 
     def __repr__(self) -> str:

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any
 
+from qualtran import Bloq
 from qualtran.bloqs.block_encoding import BlockEncoding
 from qualtran.symbolics import SymbolicInt, is_symbolic
 
@@ -15,6 +16,7 @@ from bloqs.core.gates import DOUBLE
 from bloqs.encodings.carleman import CarlemanBlockEncoding
 from bloqs.encodings.dense import DenseEncoding
 from bloqs.encodings.stencil import StencilEncoding, Term
+from carlq.circuit.method import Oracles
 from carlq.circuit.preparation import slot_bitsize
 from carlq.errors import OptionError
 from carlq.plan.blocks import Dense
@@ -66,6 +68,17 @@ def checked_encodings(
                 f" {slot}. Pad it to a square, with its result in the first slot."
             )
     return checked
+
+
+def checked_oracles(problem: Problem, oracles: Oracles) -> dict[int, WiredEncoding]:
+    """`checked_encodings`, once the user's preparation of x0 is known to fit too."""
+    encodings, own = checked_encodings(problem, oracles.encodings), oracles.initial_state
+    slot = slot_bitsize((problem.system.fields, *problem.lattice.shape))
+    if oracles and not slot:
+        raise OptionError("a problem of one variable needs no bloqs of yours. Leave them out.")
+    if own is not None and not (isinstance(own, Bloq) and own.signature.n_qubits() == slot):
+        raise OptionError(f"initial_state must be a bloq on the {slot} qubits of a slot.")
+    return encodings
 
 
 def block_encoding(

@@ -5,17 +5,14 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
 from bloqs.core.base import WiredBloq
 from bloqs.core.gates import DOUBLE
 from bloqs.primitives.prepare import PrepareState
 from bloqs.primitives.separable import AxisBasis, PrepareByAxes
 from carlq.plan.loaded_values import run_starts
-from carlq.problem.systems.data import FieldData, Separated
+from carlq.problem.systems.data import Array, FieldData, Separated
 from carlq.problem.systems.lattice import Lattice
-
-Array = NDArray[np.float64]
 
 _ROUNDING = 2.0**-42
 """The share of their size by which rounding may keep data from a lower rank, or from a period."""

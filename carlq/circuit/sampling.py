@@ -20,8 +20,8 @@ from bloqs.core.base import plain, qubit_count
 from bloqs.core.counting import walk
 from bloqs.core.gates import ALLOCATE, CCX, CSWAP, CX, CZ_GATE, FREE, H, RotateY, X, Z, is_gate
 from bloqs.primitives.gradient import PrepareGradient, RotateByGradient
+from carlq.problem.systems.data import Array
 
-Array = NDArray[np.float64]
 _Step = tuple[Callable[..., None], tuple[Any, ...]]
 _WORD = 64
 

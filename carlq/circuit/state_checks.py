@@ -8,13 +8,13 @@ from typing import Any
 import scipy.linalg
 from numpy.typing import NDArray
 
-from carlq.circuit.chosen import ChosenCircuit
+from carlq.circuit.compiled import Circuit
 from carlq.circuit.method import Check, Simulation
 from carlq.plan.final_state import distance
 
 
 def state_checks(
-    circuit: ChosenCircuit, simulation: Simulation, classical: NDArray[Any], doubt: float
+    circuit: Circuit, simulation: Simulation, classical: NDArray[Any], doubt: float
 ) -> tuple[list[Check], float]:
     """The checks of one simulated run, and its state's distance from that of the true solution.
 

@@ -8,7 +8,6 @@ import attrs
 
 from carlq import progress
 from carlq.circuit.checks import call_graph_deviation
-from carlq.circuit.chosen import ChosenCircuit
 from carlq.circuit.compiled import Circuit
 from carlq.circuit.method import Check
 from carlq.circuit.state_checks import state_checks
@@ -67,7 +66,7 @@ def verify(circuit: Circuit, *, simulator: str = "auto") -> Verification:
     output, expected = circuit.output, float(circuit.output.of(classical))
     state_error = None
     for simulation in simulations:
-        if isinstance(circuit, ChosenCircuit) and circuit.final_state:
+        if circuit.final_state:
             found, state_error = state_checks(circuit, simulation, classical, float(doubt))
             checks += [*found, *simulation.checks]
             continue

@@ -15,14 +15,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from carlq.classical.estimate import Array, Estimate, Tolerated, compared
 from carlq.classical.hierarchy import Hierarchy
 from carlq.classical.integration import TOLERANCES, Path, follow, refined
 from carlq.classical.outputs import Columns
 from carlq.classical.products import State
 from carlq.classical.regularizer import Regularizer
 from carlq.classical.symmetry import fold_of
+from carlq.classical.uncertain import Tolerated, Uncertain, compared
 from carlq.errors import OptionError
+from carlq.problem.systems.data import Array
 from carlq.problem.systems.system import PolynomialSystem
 
 _NODES = (0.8, 1.0, 1.15, 1.3, 1.7)  # the relative number of quadrature nodes, for each tolerance
@@ -62,7 +63,7 @@ class ContourEngine:
         self._plain = functools.cache(self._find_plain)
         self._samples = functools.lru_cache(256 if lower_orders else 0)(self._find_samples)
 
-    def evaluate(self, regularizer: Regularizer, tolerated: Tolerated) -> Estimate:
+    def evaluate(self, regularizer: Regularizer, tolerated: Tolerated) -> Uncertain:
         """Level 1 of g(A) y0, to the uncertainty tolerated or as near as doubles allow."""
         with np.errstate(all="ignore"):
             # Skip the rungs that cancellation would leave short of what is asked of a value of 1.
@@ -112,7 +113,7 @@ class ContourEngine:
         return _Samples(angles, weights, around.samples, np.concatenate([out.samples, on.samples]))
 
     def _nodes(self, rate: float, scale: float) -> float:
-        """Enough for the powers of ζ, for M up to 2K/p, and for the stiff modes that c^k leaves."""
+        """Enough for the powers of ζ, for M up to 2K/κ, and for the stiff modes that c^k leaves."""
         surviving = 30 / math.log(scale) if scale > 1 else math.inf
         stiff = self._field.levels * self._field.power * self._field.stiffness / rate
         return 32 + 2 * self._field.levels + min(stiff, surviving, _MAX_FREQUENCY)

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from carlq.classical.contour import ContourEngine
-from carlq.classical.estimate import Array
 from carlq.classical.level_engines import IntegratedLevels, ModalLevels
 from carlq.classical.modal import MAX_MODAL_WORK, ModalEngine
 from carlq.classical.modes import affordable_order
 from carlq.classical.outputs import Columns
 from carlq.classical.regularizer import Regularizer
 from carlq.classical.spectrum import map_power
+from carlq.problem.systems.data import Array
 from carlq.problem.systems.system import PolynomialSystem
 
 ENGINES = ("auto", "modal", "contour")

@@ -1,33 +1,32 @@
-"""The point of expansion and the basis that the settings give, and the search for a point."""
+"""The search for a point of expansion."""
 
 from __future__ import annotations
 
 import contextlib
 import math
 from collections.abc import Callable, Iterator
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import attrs
 import numpy as np
 
 from carlq import progress
 from carlq.classical.advice import explained
+from carlq.classical.given_point import MOST_FIELDS, choice_of
 from carlq.classical.integration import forecast_work
 from carlq.classical.order_search import OrderSearch
-from carlq.classical.points import Points, spatial_means, written
+from carlq.classical.points import Points, spatial_means
 from carlq.classical.regularizer import Regularizer
 from carlq.classical.scale_search import natural_level_scale
 from carlq.classical.screening import Look, is_weakly_nonlinear, look
 from carlq.classical.spectrum import growth_rate
 from carlq.classical.survey import Survey
 from carlq.classical.truncation import TruncationStudy
-from carlq.errors import AccuracyError, CarlqError, LimitError, OptionError
+from carlq.errors import AccuracyError, CarlqError, LimitError
 from carlq.options import Settings
-from carlq.problem.building import in_basis
 from carlq.problem.messages import shown
-from carlq.problem.origin import Tables, check_singularities
+from carlq.problem.origin import Tables
 from carlq.problem.problem import Problem
-from carlq.validation import Percentage
 
 Result = TypeVar("Result")
 
@@ -37,7 +36,6 @@ _SMALL_WORK, _SMALL_SIZE = 1.5e8, 2048
 _FINEST, _FINEST_IF_WEAK = 1e-6, 1e-3
 """The least error that a look asks for, as a share of the range of the output. If the nonlinear
 terms are weak, it need only show that the series converges."""
-_MOST_FIELDS = 64
 _LOOKING_SHARE = 0.25
 """Of --time-limit."""
 _HOPEFUL = 10
@@ -48,73 +46,6 @@ _LOST = 0.5
 """Past this share of the range of the output, more levels are not worth a look."""
 _SECOND_OPINION = 2.0
 _SHORTER_TIMES = 3
-
-
-def as_given(problem: Problem, settings: Settings) -> tuple[Problem, Settings]:
-    """The problem about the point and in the basis of the settings, and an absolute error.
-
-    Raises:
-        AccuracyError: If a function in the equations stops being smooth before the final time.
-    """
-    check_singularities(in_basis(problem, "fields"), settings.time)
-    problem = expanded_as_given(problem, settings)
-    if isinstance(settings.error, Percentage):
-        settings = attrs.evolve(settings, error=_absolute_error(problem, settings))
-    return problem, settings
-
-
-def expanded_as_given(problem: Problem, settings: Settings) -> Problem:
-    if settings.about is not None:
-        problem = Points(problem, settings.time).expanded(settings.about)
-    return problem if settings.basis is None else in_basis(problem, settings.basis)
-
-
-def _absolute_error(problem: Problem, settings: Settings) -> float:
-    share, fields = float(settings.error), len(problem.field_names)
-    own = problem.system.data.largest()[:fields] * problem.scales[:fields]
-    guess = share * float(max(own.max(), problem.centre.largest().max()) or 1)
-    plain = Settings(time=settings.time, output=settings.output, error=guess, regularizer="none")
-    study = Survey(TruncationStudy(problem, plain)).for_search("none")
-    if not (error := share * study.largest) > 0:
-        raise OptionError(
-            f"--error {settings.error} has no meaning, since {shown(study.label)} stays at 0."
-            " Give an absolute error."
-        )
-    digit = 10.0 ** (math.floor(math.log10(error)) - 2)
-    return float(f"{math.floor(error / digit * (1 + 1e-9)) * digit:.3g}")
-
-
-def choice_of(problem: Problem, *, circuit: bool = False) -> dict[str, Any]:
-    """The values of --about and --basis that give this problem, and any news of them in words.
-
-    Args:
-        circuit: Whether the basis would be searched for, if it were not given.
-    """
-    if (expansion := problem.expansion) is None:
-        return {"about": "default", "basis": "fields", "expansion": None}
-    about, basis, point = expansion.about, expansion.basis, expansion.point
-    uniform = point.shape[1] == 1 and len(point) <= _MOST_FIELDS
-    record = {"about": about, "basis": basis, "expansion": None}
-    if about == "default" and basis == "fields" and expansion.at_rest and not point.any():
-        return record
-    if not point.any():
-        place = "the origin"
-    elif uniform and len(problem.field_names) <= 4:
-        values = zip(problem.field_names, point[:, 0], strict=False)
-        place = ", ".join(f"{shown(name, 16)} = {float(v):.6g}" for name, v in values)
-    else:
-        words = {"start": "the initial state", "mean": "the mean of the solution over time"}
-        place = words.get(about, "a point")
-    if expansion.at_rest:
-        place = "an equilibrium" if place == "a point" else f"{place}, an equilibrium"
-    else:
-        place += ", with a hidden constant"
-    place += {"eigen": ", in F1's eigenbasis", "lyapunov": ", in a Lyapunov basis"}.get(basis, "")
-    if about == "default" and uniform and len(point) <= 4 and not expansion.is_given:
-        record["about"] = written(point) if point.any() else about
-    needs_basis = basis != "fields" or (circuit and len(problem.field_names) > 1)
-    options = f"--about {record['about']}" + f" --basis {basis}" * needs_basis
-    return record | {"expansion": f"Expanded about {place}. Repeat with {options}."}
 
 
 def is_open(problem: Problem, settings: Settings) -> bool:
@@ -151,7 +82,7 @@ class PointSearch:
             and settings.about is None
             and not _is_settled(problem)
             and problem.basis is None
-            and problem.system.fields <= _MOST_FIELDS
+            and problem.system.fields <= MOST_FIELDS
         )
         system = problem.system
         work = forecast_work(system, 8 if system.degree > 1 else 1, settings.time)

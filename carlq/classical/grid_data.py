@@ -8,10 +8,9 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from carlq.classical.estimate import Array
 from carlq.problem.limits import MAX_REACH
 from carlq.problem.problem import Problem
-from carlq.problem.systems.data import Listed
+from carlq.problem.systems.data import Array, Listed
 from carlq.problem.systems.system import PolynomialSystem
 
 _SAMPLED_POINTS = 256

@@ -9,11 +9,9 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse
-from numpy.typing import NDArray
 
+from carlq.problem.systems.data import Array
 from carlq.problem.systems.system import PolynomialSystem
-
-Array = NDArray[np.float64]
 
 _SMOOTH_MODES = 512
 _FROZEN_POINTS = 64

@@ -111,7 +111,7 @@ class Hierarchy(VectorField):
     The levels between them are zero. The state holds one level after another.
 
     Args:
-        growth: A rate λ. The state then holds x_n e^{-nλt} in place of each x_n.
+        growth: A rate λ. The state then holds x_ℓ e^{-ℓλt} in place of each x_ℓ.
     """
 
     def __init__(

@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse
 
-from carlq.classical.estimate import Array, Estimate, Tolerated, compared
 from carlq.classical.hierarchy import (
     MAX_STATE,
     VectorField,
@@ -18,7 +17,9 @@ from carlq.classical.hierarchy import (
 )
 from carlq.classical.products import State
 from carlq.classical.spectrum import stiffness
+from carlq.classical.uncertain import Tolerated, Uncertain, compared
 from carlq.errors import LimitError
+from carlq.problem.systems.data import Array
 from carlq.problem.systems.system import PolynomialSystem
 from carlq.progress import check_time
 
@@ -95,7 +96,7 @@ def follow(
     return Path(samples, np.ascontiguousarray(stepper.solver.y).view(kind), steps)
 
 
-def refined(values: Callable[[int], Array], wanted: float, tolerated: Tolerated) -> Estimate:
+def refined(values: Callable[[int], Array], wanted: float, tolerated: Tolerated) -> Uncertain:
     """The values at ever finer `TOLERANCES`, given by index, until two agree as is tolerated.
 
     Args:

@@ -1,7 +1,7 @@
-"""The two engines for level weights: Σ w_n x_n(t), with the x_n from modes or from integration.
+"""The two engines for level weights: Σ w_ℓ x_ℓ(t), with the x_ℓ from modes or from integration.
 
-Where the system grows at the rate λ, x_n grows like e^{nλt} and w_n falls as fast. Both engines
-therefore hold x_n e^{-nλt}, and move that factor to the weight, so that nothing overflows.
+Where the system grows at the rate λ, x_ℓ grows like e^{ℓλt} and w_ℓ falls as fast. Both engines
+therefore hold x_ℓ e^{-ℓλt}, and move that factor to the weight, so that nothing overflows.
 """
 
 from __future__ import annotations
@@ -12,7 +12,6 @@ import math
 import numpy as np
 from flint import acb, acb_mat, arb, arb_mat, ctx
 
-from carlq.classical.estimate import EPSILON, Array, Estimate, Tolerated, compared
 from carlq.classical.hierarchy import Hierarchy, level_count
 from carlq.classical.integration import TOLERANCES, follow, refined
 from carlq.classical.level_weights import exact_weights, log_weights, summed_levels
@@ -25,6 +24,8 @@ from carlq.classical.regularizer import Regularizer
 from carlq.classical.scale_search import natural_level_scale
 from carlq.classical.spectrum import map_power
 from carlq.classical.symmetry import fold_of
+from carlq.classical.uncertain import EPSILON, Tolerated, Uncertain, compared
+from carlq.problem.systems.data import Array
 from carlq.problem.systems.system import PolynomialSystem
 
 
@@ -33,7 +34,7 @@ def _growth(regularizer: Regularizer) -> float:
 
 
 def _log_unit(system: PolynomialSystem, growth: float, time: float) -> float:
-    """ln of the factor by which x(0) grows before it saturates. Its powers level the x_n."""
+    """ln of the factor by which x(0) grows before it saturates. Its powers level the x_ℓ."""
     power = map_power(system)
     saturation = natural_level_scale(system) * growth * power
     return min(math.log(max(saturation, 1.0)) / power, growth * time)
@@ -42,7 +43,7 @@ def _log_unit(system: PolynomialSystem, growth: float, time: float) -> float:
 def _log_factors(
     regularizer: Regularizer, times: Array, count: int, log_unit: float
 ) -> tuple[Array, Array]:
-    """ln of what multiplies the levels that are held as x_n·unit^n·e^{-nλt}, and nλt itself.
+    """ln of what multiplies the levels that are held as x_ℓ·unit^ℓ·e^{-ℓλt}, and ℓλt itself.
 
     Both are by time, and by the first `count` levels that are summed.
     """
@@ -58,12 +59,12 @@ def _summed(factors: Array, held: Array) -> Array:
     return np.where(np.isfinite(values), values, np.inf)
 
 
-def _weighted(regularizer: Regularizer, times: Array, held: Array, log_unit: float) -> Estimate:
+def _weighted(regularizer: Regularizer, times: Array, held: Array, log_unit: float) -> Uncertain:
     """The sum of the levels, and what rounding may have done to it."""
     logs, growth = _log_factors(regularizer, times, held.shape[1], log_unit)
     factors = np.exp(logs)
     rounding = EPSILON * (4 + 2 * growth + np.abs(np.where(np.isfinite(logs), logs, 0)))
-    return Estimate(_summed(factors, held), _summed(factors * rounding, np.abs(held)))
+    return Uncertain(_summed(factors, held), _summed(factors * rounding, np.abs(held)))
 
 
 class IntegratedLevels:
@@ -89,8 +90,8 @@ class IntegratedLevels:
         self._field = functools.cache(self._find_field)
         self._kept: dict[tuple[float, int], Array] = {}
 
-    def evaluate(self, regularizer: Regularizer, tolerated: Tolerated) -> Estimate:
-        """Σ w_n x_n, to the uncertainty tolerated or as near as doubles allow."""
+    def evaluate(self, regularizer: Regularizer, tolerated: Tolerated) -> Uncertain:
+        """Σ w_ℓ x_ℓ, to the uncertainty tolerated or as near as doubles allow."""
         ones = np.ones((len(self._times), len(self._variables)))
         with np.errstate(all="ignore"):
             wanted = float(np.max(tolerated(compared(ones, ones))))
@@ -101,7 +102,7 @@ class IntegratedLevels:
             return refined(values, wanted, tolerated)
 
     def levels(self, growth: float, rung: int) -> tuple[Array, Array]:
-        """The x_n as they are held, by time, level and variable, and ln of what each lacks."""
+        """The x_ℓ as they are held, by time, level and variable, and ln of what each lacks."""
         field, log_unit = self._field(growth := max(growth, 0.0))
         times, numbers = self._times, 1 + field.power * np.arange(field.levels)
         read = field.reader(self._variables)
@@ -145,8 +146,8 @@ class ModalLevels:
         self._negligible = 2.0**-90 * system.largest
         self._held = functools.cache(self._find_held)
 
-    def evaluate(self, regularizer: Regularizer, tolerated: Tolerated) -> Estimate:
-        """Σ w_n x_n, to the uncertainty tolerated or to double precision."""
+    def evaluate(self, regularizer: Regularizer, tolerated: Tolerated) -> Uncertain:
+        """Σ w_ℓ x_ℓ, to the uncertainty tolerated or to double precision."""
         _, doubles, log_unit = self._held(_growth(regularizer), self._bits)
         with np.errstate(all="ignore"):
             estimate = _weighted(regularizer, self._times, doubles, log_unit)
@@ -173,7 +174,7 @@ class ModalLevels:
         return np.array([float(total) for total in totals]) if known else None
 
     def _find_held(self, growth: float, bits: int) -> tuple[dict[int, arb_mat], Array, float]:
-        """Each x_n in balls, by time and variable; the held levels in doubles; and their unit."""
+        """Each x_ℓ in balls, by time and variable; the held levels in doubles; and their unit."""
         log_unit, times = _log_unit(self._system, growth, self._times[-1]), self._times.tolist()
 
         def attempt() -> tuple[dict[int, arb_mat], Array, float] | None:
@@ -198,7 +199,7 @@ class ModalLevels:
         return adaptive(attempt, "the sum over modes", start=bits, limit=MAX_BITS)
 
     def _amplitudes(self, modes: Modes, level: int) -> acb_mat:
-        """Those of x_n, with a row for each mode and a column for each variable."""
+        """Those of x_ℓ, with a row for each mode and a column for each variable."""
 
         def column(variable: int | Combination) -> list[acb]:
             pairs = zip(modes.amplitudes(level, variable, level), modes.lengths, strict=True)

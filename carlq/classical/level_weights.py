@@ -1,9 +1,9 @@
-"""The weights w_n that `--regularizer levels` gives to the levels of the initial vector.
+"""The weights w_ℓ that `--regularizer levels` gives to the levels of the initial vector.
 
-    w_n = I_q(n/p, M - n/p + 1),     q = c / (c + b),     b = (e^{ρt} - 1)/ρ, or t if ρ = 0.
+    w_ℓ = I_q(ℓ/κ, M - ℓ/κ + 1),     q = c / (c + b),     b = (e^{ρt} - 1)/ρ, or t if ρ = 0.
 
-The sum of w_n x_n(t) is Euler's summation of the series of the solution in the size of x(0).
-A level with n/p ≥ M + 1 has no weight.
+The sum of w_ℓ x_ℓ(t) is Euler's summation of the series of the solution in the size of x(0).
+A level with ℓ/κ ≥ M + 1 has no weight.
 """
 
 from __future__ import annotations
@@ -14,20 +14,20 @@ from collections.abc import Sequence
 import numpy as np
 from flint import arb, ctx
 
-from carlq.classical.estimate import Array
 from carlq.classical.precision import working_precision
 from carlq.classical.regularizer import Regularizer
+from carlq.problem.systems.data import Array
 
 _TINY = 1e-280
 
 
 def _shapes(regularizer: Regularizer, levels: Sequence[int]) -> list[tuple[float, float]]:
-    """n/p and M for each level."""
+    """ℓ/κ and M for each level."""
     return [(n / regularizer.power, regularizer.cutoff_at(n / regularizer.power)) for n in levels]
 
 
 def summed_levels(regularizer: Regularizer) -> range:
-    """The levels n at which x_n can differ from 0."""
+    """The levels ℓ at which x_ℓ can differ from 0."""
     return range(1, regularizer.order + 1, regularizer.power)
 
 
@@ -86,7 +86,7 @@ def log_odds(rate: float, times: Array, scale: Array | float) -> Array:
 
 
 def log_weights(regularizer: Regularizer, times: Array, levels: Sequence[int]) -> Array:
-    """ln w_n in doubles, with a row for each time and a column for each of `levels`."""
+    """ln w_ℓ in doubles, with a row for each time and a column for each of `levels`."""
     odds = log_odds(regularizer.rate, times, regularizer.scale)
     smaller = np.log1p(np.exp(-np.abs(odds)))
     log_share, log_rest = -np.maximum(odds, 0) - smaller, np.minimum(odds, 0) - smaller

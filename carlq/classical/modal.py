@@ -21,13 +21,14 @@ from typing import NamedTuple
 import numpy as np
 from flint import acb, acb_mat, acb_poly, acb_series, arb, ctx
 
-from carlq.classical.estimate import EPSILON, Array, Estimate, Tolerated
 from carlq.classical.modes import Modes, affordable_order
 from carlq.classical.outputs import Columns
 from carlq.classical.precision import accurate, adaptive, coefficients, working_precision
 from carlq.classical.regularizer import Regularizer
 from carlq.classical.spectrum import MAX_EXACT_SIZE
+from carlq.classical.uncertain import EPSILON, Tolerated, Uncertain
 from carlq.errors import LimitError
+from carlq.problem.systems.data import Array
 from carlq.problem.systems.system import PolynomialSystem
 
 MAX_MODAL_WORK = 3e7
@@ -52,13 +53,13 @@ class _Powers(NamedTuple):
     values: Array
     rounding: Array
 
-    def total(self, terms: Array, times: slice, which: slice = slice(None)) -> Estimate:
+    def total(self, terms: Array, times: slice, which: slice = slice(None)) -> Uncertain:
         """The sum of some terms. If they run to the last, what follows counts as uncertainty."""
         values, terms = self.values[times, which], terms[which]
         uncertainty = self.rounding[times, which] @ np.abs(terms)
         if which.stop is None:  # the terms fall fast enough for the last few to bound the rest
             uncertainty += 4 * values[:, -4:] @ np.abs(terms[-4:])
-        return Estimate(values @ terms, uncertainty)
+        return Uncertain(values @ terms, uncertainty)
 
 
 class _Series(NamedTuple):
@@ -71,7 +72,7 @@ class _Series(NamedTuple):
     """
 
     early: int
-    base: Estimate
+    base: Uncertain
     terms: Array
     powers: _Powers
 
@@ -93,10 +94,10 @@ class ModalEngine:
         self._bits = 192 + 64 * (order // 24)
         self._sums: _Sums | None = None
 
-    def evaluate(self, regularizer: Regularizer, tolerated: Tolerated) -> Estimate:
+    def evaluate(self, regularizer: Regularizer, tolerated: Tolerated) -> Uncertain:
         """Level 1 of g(A) y0, to the uncertainty tolerated or to double precision."""
 
-        def attempt() -> Estimate | None:
+        def attempt() -> Uncertain | None:
             self._bits = ctx.prec
             try:
                 self._sums = self._sums or _Sums(*self._arguments)
@@ -150,17 +151,17 @@ class _Sums:
         self._series = functools.lru_cache(64)(self._find_series)
         self._acted: dict[tuple[str, float], Subset] = {}
 
-    def evaluate(self, regularizer: Regularizer, tolerated: Tolerated) -> Estimate:
+    def evaluate(self, regularizer: Regularizer, tolerated: Tolerated) -> Uncertain:
         if regularizer.kind == "none":
             values = self._plain(regularizer.order, self._all)
-            return Estimate(values, EPSILON * np.abs(values))
+            return Uncertain(values, EPSILON * np.abs(values))
         estimate = self._in_doubles(regularizer, direct=False)
         untrusted = np.count_nonzero(~(estimate.uncertainty <= tolerated(estimate)).all(axis=1))
         if not untrusted:
             return estimate
         if untrusted > 8:
             other = self._in_doubles(regularizer, direct=True)
-            estimate = Estimate(
+            estimate = Uncertain(
                 *np.where(other.uncertainty < estimate.uncertainty, other, estimate)
             )
         pending = np.ones(len(self._times), bool)
@@ -188,14 +189,14 @@ class _Sums:
         amplitudes = self._amplitude_matrix(regularizer.order, self._all)
         return self._doubles(acb_mat([derivatives]) * amplitudes)[0]
 
-    def _in_doubles(self, regularizer: Regularizer, *, direct: bool) -> Estimate:
+    def _in_doubles(self, regularizer: Regularizer, *, direct: bool) -> Uncertain:
         """With μ below 1, which serves many M; or, `direct`ly, with μ = M, which cancels less."""
         cutoff, rate = regularizer.constant_cutoff, regularizer.rate
         if (regularizer.kind, rate) not in self._acted:
             acted = tuple(i for i in self._all if regularizer.acts_on(self._exponents[i]))
             self._acted[regularizer.kind, rate] = acted
         if cutoff is None:
-            return Estimate(self._zeros(), self._zeros() + np.inf)
+            return Uncertain(self._zeros(), self._zeros() + np.inf)
         whole = 0 if direct else math.floor(cutoff)
         levels = len(self._modes.levels)
         usual = (2 if levels <= 64 else 1) * (levels + 1)
@@ -211,7 +212,7 @@ class _Sums:
         values, uncertainty = values + base.values, uncertainty + base.uncertainty
         spoiled = ~np.isfinite(values + uncertainty)
         values[spoiled], uncertainty[spoiled] = 0, np.inf
-        return Estimate(values, uncertainty)
+        return Uncertain(values, uncertainty)
 
     def _find_series(
         self, order: int, kind: str, rate: float, scale: float, start: float, count: int
@@ -243,7 +244,7 @@ class _Sums:
             exponents = start + np.arange(1.0, length + 1)
             return powers(exponents, log_omega, shift * math.log(2) * exponents)
 
-        base = Estimate(self._zeros(), self._zeros())
+        base = Uncertain(self._zeros(), self._zeros())
         if not start and self._is_polynomial(rate):  # then g_0 vanishes on the spectrum
             return _Series(0, base, summed(acted, "B", count), rising(count))
 

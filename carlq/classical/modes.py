@@ -1,8 +1,8 @@
 """Level 1 of e^{At} y0 as a finite sum of polynomials in t times exponentials, in balls.
 
-Level 1 is x_1 + ... + x_K, where x_n is the part of the solution of degree n in x(0):
+Level 1 is x_1 + ... + x_K, where x_ℓ is the part of the solution of degree ℓ in x(0):
 
-    x_1' = F1 x_1,  x_1(0) = x0;      x_n' = F1 x_n + Σ_{a+b=n} F2 x_a⊗x_b + ...,  x_n(0) = 0.
+    x_1' = F1 x_1,  x_1(0) = x0;      x_ℓ' = F1 x_ℓ + Σ_{a+b=ℓ} F2 x_a⊗x_b + ...,  x_ℓ(0) = 0.
 
 Each exponent is a sum of eigenvalues of F1. A resonance raises the degree of a polynomial, and a
 near-resonance costs only precision.
@@ -159,7 +159,7 @@ class Modes:
     """x_1, ..., x_K at flint's current precision.
 
     Attributes:
-        levels: For each n at which x_n is not zero, one signal for each variable.
+        levels: For each ℓ at which x_ℓ is not zero, one signal for each variable.
         exponents: Every k that occurs.
         lengths: For each, the number of coefficients of its longest polynomial.
         resolved: False if the precision is too low to tell F1's eigenvalues apart.

@@ -7,7 +7,6 @@ from functools import cached_property
 
 import numpy as np
 
-from carlq.classical.estimate import Array
 from carlq.classical.hierarchy import VectorField
 from carlq.classical.integration import follow
 from carlq.errors import OptionError, ProblemError
@@ -18,7 +17,7 @@ from carlq.problem.origin import with_added
 from carlq.problem.overrides import initial_numbers
 from carlq.problem.problem import Problem
 from carlq.problem.systems import equilibrium
-from carlq.problem.systems.data import FieldData
+from carlq.problem.systems.data import Array, FieldData
 from carlq.problem.systems.lattice import Lattice
 from carlq.validation import alternatives
 
@@ -100,7 +99,7 @@ class Points:
             return self._mean
         if text == "steady":
             if self._steady is None:
-                raise ProblemError("no equilibrium was found along the flow.\nGive another point.")
+                raise ProblemError("the solution leads to no equilibrium.\nGive another point.")
             return self._steady
         names, moving = self._problem.field_names, self._start.fields
         wanted = f"Give a number for each of {listed(names)}, or {alternatives(POINTS)}."

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import numpy as np
 
-from carlq.classical.estimate import Array, Estimate, compared
 from carlq.classical.hierarchy import VectorField
 from carlq.classical.integration import Path, follow
 from carlq.classical.outputs import Columns
 from carlq.classical.symmetry import fold_of
+from carlq.classical.uncertain import Uncertain, compared
+from carlq.problem.systems.data import Array
 from carlq.problem.systems.system import PolynomialSystem
 
 
-def reference_solution(system: PolynomialSystem, times: Array, variables: Columns) -> Estimate:
+def reference_solution(system: PolynomialSystem, times: Array, variables: Columns) -> Uncertain:
     """The variables at ascending times, infinite from where the solution blows up.
 
     The uncertainty is measured, as the distance to an integration at ten times the tolerance.

@@ -12,7 +12,6 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from carlq.classical.estimate import Array
 from carlq.classical.hierarchy import VectorField
 from carlq.classical.integration import TOLERANCES, follow
 from carlq.classical.level_engines import IntegratedLevels
@@ -25,6 +24,7 @@ from carlq.classical.symmetry import fold_of
 from carlq.classical.truncation import TruncationStudy
 from carlq.options import Settings
 from carlq.problem.problem import Problem
+from carlq.problem.systems.data import Array
 
 _SHARES = np.union1d(np.linspace(0, 1, 41), np.geomspace(1e-4, 0.1, 20))
 """Of the final time: where errors are looked at."""
@@ -94,7 +94,7 @@ def look(problem: Problem, settings: Settings, levels: int, *, margin: bool, fin
 
 
 def _sums(held: Array, log_factors: Array, odds: Array, power: int) -> Array:
-    """Σ w_n x_n by order, scale and time, with M = K/p.
+    """Σ w_ℓ x_ℓ by order, scale and time, with M = K/κ.
 
     For a whole b, I_q(a, b) = q^a Σ_{i<b} (1 - q)^i·a(a + 1)...(a + i - 1)/i!, so each order adds
     one term for each level.

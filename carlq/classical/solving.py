@@ -14,13 +14,14 @@ from numpy.typing import ArrayLike
 from carlq import progress
 from carlq.classical import engines
 from carlq.classical.choice import choices
-from carlq.classical.estimate import Array, Estimate, relative
-from carlq.classical.expansion import PointSearch, as_given, choice_of
+from carlq.classical.expansion import PointSearch
+from carlq.classical.given_point import as_given, choice_of
 from carlq.classical.outputs import Combination, column_of
 from carlq.classical.perturbation import perturbed
 from carlq.classical.reference import reference_solution
 from carlq.classical.regularizer import Regularizer
 from carlq.classical.truncation import TruncationStudy
+from carlq.classical.uncertain import Uncertain, relative
 from carlq.display import Tabulated, rendered
 from carlq.errors import LimitError, OptionError
 from carlq.files import File
@@ -30,7 +31,8 @@ from carlq.problem.building import in_basis
 from carlq.problem.messages import shown
 from carlq.problem.observable import Observable
 from carlq.problem.origin import added_variables
-from carlq.problem.problem import Problem
+from carlq.problem.problem import Problem, not_a_problem
+from carlq.problem.systems.data import Array
 from carlq.problem.systems.lattice import Lattice
 from carlq.problem.text.formula import Formula
 from carlq.validation import checked_count, checked_number
@@ -189,7 +191,7 @@ def solve(
         AccuracyError: If `order` is not given and no order meets `error`.
     """
     if not isinstance(problem, Problem):
-        raise OptionError(f"{shown(repr(problem))} is not a Problem. Make one with carlq.load.")
+        raise not_a_problem(problem)
     settings = Settings(**options)
     if engine not in engines.ENGINES:
         raise OptionError(f"--engine must be auto, modal or contour, not {engine!r}.")
@@ -256,9 +258,9 @@ def _evaluate(
             unregularized = attrs.evolve(choice, kind="none")
             plain = engine.evaluate(unregularized, relative(_PLAIN_ACCURACY[name]))
         except LimitError:  # the column is for comparison only
-            plain = Estimate(*np.full((2, *solution.values.shape), np.nan))
+            plain = Uncertain(*np.full((2, *solution.values.shape), np.nan))
 
-    def uncertainty(estimate: Estimate) -> float:
+    def uncertainty(estimate: Uncertain) -> float:
         column, unit = column_of(problem, output)
         indices, weights = (
             (column.indices, column.weights) if isinstance(column, Combination) else (column, [1])

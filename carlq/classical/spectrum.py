@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from carlq.classical import grid_spectrum
 from carlq.classical.grid_spectrum import symbol_rates
 from carlq.classical.precision import rational, working_precision
+from carlq.classical.uncertain import EPSILON
 from carlq.errors import LimitError
 from carlq.problem.systems.data import FieldData
 from carlq.problem.systems.lattice import Lattice
@@ -22,7 +23,6 @@ MAX_EXACT_SIZE = 32
 """The most unknowns whose spectrum is found in exact arithmetic."""
 
 _DENSE_SIZE = 512
-_EPSILON = float(np.finfo(float).eps)
 
 
 def map_power(system: PolynomialSystem) -> int:
@@ -121,7 +121,7 @@ def _block_rate(block: PolynomialSystem) -> float:
     if not len(terms):
         return 0.0
     norm = stiffness(block)
-    noise = 4 * _EPSILON * norm
+    noise = 4 * EPSILON * norm
     is_ring = block.fields == 1 and terms.coefficients.shape[1] == 1
     if block.size <= _DENSE_SIZE and not (is_ring or _is_symmetrizable(block)):
         rate, noise = _dense_rate(block.matrix(1).toarray())
@@ -151,8 +151,8 @@ def _dense_rate(matrix: NDArray[np.float64]) -> tuple[float, float]:
     norm = float(np.abs(balanced).sum(axis=1).max())
     values, left, right = eig(balanced / norm, left=True)
     top = np.argmax(values.real)
-    overlap = max(abs(np.vdot(left[:, top], right[:, top])), math.sqrt(_EPSILON))
-    return norm * values[top].real, norm * (4 + math.sqrt(len(matrix))) * _EPSILON / overlap
+    overlap = max(abs(np.vdot(left[:, top], right[:, top])), math.sqrt(EPSILON))
+    return norm * values[top].real, norm * (4 + math.sqrt(len(matrix))) * EPSILON / overlap
 
 
 def _band(block: PolynomialSystem, offset: int) -> NDArray[np.float64]:

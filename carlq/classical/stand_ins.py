@@ -10,11 +10,11 @@ import numpy as np
 import scipy.sparse
 
 from carlq.classical import grid_data
-from carlq.classical.estimate import Array
 from carlq.errors import CarlqError
 from carlq.problem.building import regridded
 from carlq.problem.observable import Observable
 from carlq.problem.problem import Problem
+from carlq.problem.systems.data import Array
 from carlq.problem.systems.lattice import PERIODIC
 
 _NEGLIGIBLE = 0.01

@@ -16,9 +16,9 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
 
-from carlq.classical.estimate import Array
 from carlq.classical.outputs import Columns, Combination
 from carlq.classical.products import AtEveryPoint, State, products
+from carlq.problem.systems.data import Array
 from carlq.problem.systems.system import PolynomialSystem
 
 Indices = NDArray[np.int64]

@@ -12,15 +12,16 @@ import attrs
 import numpy as np
 
 from carlq.classical import engines
-from carlq.classical.estimate import EPSILON, Array, Estimate, relative
 from carlq.classical.outputs import Columns, column_of
 from carlq.classical.reference import reference_solution, resolving_times
 from carlq.classical.regularizer import Regularizer
 from carlq.classical.spectrum import growth_rate, map_power
+from carlq.classical.uncertain import EPSILON, Uncertain, relative
 from carlq.errors import AccuracyError, OptionError
 from carlq.options import REGULARIZERS, Settings, checked_cutoff
 from carlq.problem.observable import Observable
 from carlq.problem.problem import Problem
+from carlq.problem.systems.data import Array
 from carlq.problem.text.formula import Formula
 from carlq.progress import check_time
 from carlq.validation import alternatives
@@ -61,7 +62,7 @@ class TruncationStudy:
 
     Attributes:
         kind: The kind of regularizer: the one asked for, or the default.
-        power: p.
+        power: κ.
         growth: λ.
         output: What the error is that of.
         label: What messages call the output.
@@ -108,13 +109,13 @@ class TruncationStudy:
 
     @property
     def rate(self) -> float:
-        """ρ = p·λ. Only level weights take one below 0."""
+        """ρ = κλ. Only level weights take one below 0."""
         return self.power * (self.growth if self.kind == "levels" else max(self.growth, 0.0))
 
     def regularizer(
         self, order: int, scale: float, cutoff: float | str | Formula | None = None
     ) -> Regularizer:
-        """That of this study's kind. With no cutoff, M is that of the settings, or else K/p."""
+        """That of this study's kind. With no cutoff, M is that of the settings, or else K/κ."""
         if self.kind == "none":
             return Regularizer("none", self.rate, 1.0, order / self.power, order, self.power)
         cutoff = self.settings.cutoff if cutoff is None else checked_cutoff(cutoff)
@@ -171,7 +172,7 @@ class TruncationStudy:
         """When the solution of the equation itself blows up or overflows, if it does before T."""
         return self._target().blow_up
 
-    def final_state(self, regularizer: Regularizer, tolerance: float = 0.0) -> Estimate:
+    def final_state(self, regularizer: Regularizer, tolerance: float = 0.0) -> Uncertain:
         """Every variable at T and its uncertainty, in the user's units. No reference is computed.
 
         Args:
@@ -191,7 +192,7 @@ class TruncationStudy:
         problem = self.problem
         units = np.repeat(problem.scales, problem.lattice.points)[: problem.size]
         doubt = problem.unmixed(units * estimate.uncertainty[0], bound=True)
-        return Estimate(problem.to_user(estimate.values[0]), doubt)
+        return Uncertain(problem.to_user(estimate.values[0]), doubt)
 
     def reach(self, regularizer: Regularizer, tolerance: float) -> float:
         """The latest time up to which the error stays within `tolerance`."""
@@ -203,7 +204,7 @@ class TruncationStudy:
     def _find_reach(self, regularizer: Regularizer, tolerance: float) -> float:
         target, allowed = self._target(), tolerance / self._unit
 
-        def tolerated(estimate: Estimate) -> Array:
+        def tolerated(estimate: Uncertain) -> Array:
             failed = np.abs(estimate.values - target.values) - estimate.uncertainty > allowed
             return np.where(np.logical_or.accumulate(failed), np.inf, allowed / 50)
 
@@ -218,7 +219,7 @@ class TruncationStudy:
         if regularizer.kind == "levels":  # which would otherwise leave doubles near an exact c
             floor = max(floor, 1e-4 * self.settings.error / self._unit)
 
-        def tolerated(estimate: Estimate) -> float:
+        def tolerated(estimate: Uncertain) -> float:
             if np.isinf(estimate.values).any():
                 return math.inf
             least = (np.abs(estimate.values - reference) - estimate.uncertainty).max()

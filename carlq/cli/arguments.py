@@ -40,7 +40,8 @@ Assignments = Annotated[
     ),
 ]
 Workers = Annotated[
-    int | None, option("--workers", "N", "How many processes to use. Default: one for each core.")
+    int | None,
+    option("--workers", "COUNT", "How many processes to use. Default: one for each core."),
 ]
 Scheduler = Annotated[
     str | None, option("--scheduler", "ADDRESS", "Run on the Dask cluster at this address.")

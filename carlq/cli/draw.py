@@ -43,8 +43,8 @@ def draw(
         str | None,
         option(
             "--depth",
-            "N",
-            "Open each box to show what it calls, N times over. The word gates "
+            "COUNT",
+            "Open each box to show what it calls, COUNT times. The word gates "
             "opens all of them, and overview gives an outline in one row. By "
             "default, as far as stays easy to read.",
         ),
@@ -69,8 +69,8 @@ def draw(
         int | None,
         option(
             "--width",
-            "N",
-            "Start a new row after N characters. By default, the terminal's width or 100.",
+            "COUNT",
+            "Start a new row after COUNT characters. By default, the terminal's width or 100.",
         ),
     ] = None,
     form: Annotated[

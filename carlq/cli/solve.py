@@ -18,7 +18,7 @@ def solve(
         int | None,
         option(
             "--times",
-            "N",
+            "COUNT",
             "At how many evenly spaced times from 0 to T to solve. Default: 101, or fewer"
             " on a large grid.",
         ),

@@ -11,7 +11,6 @@ from qualtran import Bloq
 
 from bloqs.core.base import variant_of
 from bloqs.core.counting import GateCounts, count_gates, count_parts
-from carlq.circuit.chosen import ChosenCircuit
 from carlq.circuit.compiled import Circuit
 from carlq.cost.logical import LogicalCost, gradient_bitsize
 from carlq.errors import AccuracyError
@@ -23,8 +22,6 @@ _GRADIENT_SHARE = 0.25
 @attrs.frozen(eq=False)
 class AmplifiedCost(LogicalCost):
     """Errors are distances between normalized states, in the 2-norm."""
-
-    circuit: ChosenCircuit
 
     @property
     def whole(self) -> Bloq:
@@ -106,4 +103,4 @@ class AmplifiedCost(LogicalCost):
 
 def logical_cost(circuit: Circuit) -> LogicalCost:
     """That of the circuit's task."""
-    return AmplifiedCost(circuit) if circuit.options.task == "state" else LogicalCost(circuit)  # type: ignore[arg-type]
+    return AmplifiedCost(circuit) if circuit.options.task == "state" else LogicalCost(circuit)

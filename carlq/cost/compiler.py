@@ -15,7 +15,7 @@ import attrs
 from carlq import progress
 from carlq.circuit.own_bloqs import Oracles
 from carlq.classical.advice import DeferredError, explained
-from carlq.classical.expansion import as_given
+from carlq.classical.given_point import as_given
 from carlq.classical.regularizer import Regularizer
 from carlq.errors import AccuracyError, CarlqError, LimitError, OptionError
 from carlq.options import REGULARIZERS, CircuitOptions, Hardware, Settings
@@ -28,7 +28,7 @@ from carlq.problem.problem import Problem
 from carlq.registry import BEST, LOAD_ALL_OF_X0, METHODS, check_order, method_class, planner_class
 
 if TYPE_CHECKING:
-    from carlq.circuit.chosen import ChosenCircuit
+    from carlq.circuit.compiled import Circuit
     from carlq.circuit.method import Method
 
 MIN_ERROR = 1e-100
@@ -63,7 +63,7 @@ class _Compilation:
         self._final = FinalState(problem, request.settings) if is_state else None
         self._latest: Truncation | None = None
 
-    def cheapest(self) -> ChosenCircuit:
+    def cheapest(self) -> Circuit:
         name = self._request.options.method
         return self._of_every_method() if name == BEST else self._of_method(name)
 
@@ -101,7 +101,7 @@ class _Compilation:
             return planner, *self._final.search(options.margin, kinds, candidates)
         return planner, truncation, candidates(truncation)
 
-    def _of_method(self, name: str) -> ChosenCircuit:
+    def _of_method(self, name: str) -> Circuit:
         settings, options, oracles, hardware = self._request
         check_order(name, settings.order or 1)
         if name in LOAD_ALL_OF_X0 and oracles.initial_state is None:
@@ -110,7 +110,7 @@ class _Compilation:
         progress.report(f"building and counting the {name} circuit")
         plans = [*map(planner.plan, regularizers)]
 
-        from carlq.circuit.chosen import ChosenCircuit
+        from carlq.circuit.compiled import Circuit
         from carlq.circuit.method import Method
         from carlq.cost import ranking
 
@@ -119,15 +119,14 @@ class _Compilation:
             plans += [other for plan in plans for other in method.narrower(plan)]
         facts = method.problem, settings, attrs.evolve(options, method=name), method
         circuits = [
-            ChosenCircuit(*facts, plan, truncation, oracles, final_state=self._final)
-            for plan in plans
+            Circuit(*facts, plan, truncation, oracles, final_state=self._final) for plan in plans
         ]
         if self._final:
             _ = circuits[0].core  # which refuses a method that has no state
         forms = [form for circuit in circuits for form in ranking.with_rotations(circuit)]
         return ranking.cheapest(forms, hardware)
 
-    def _of_every_method(self) -> ChosenCircuit:
+    def _of_every_method(self) -> Circuit:
         """The cheapest of those that apply, with what became of each."""
         circuits, contenders, refusals = [], {}, {}
         for name in METHODS:
@@ -143,7 +142,7 @@ class _Compilation:
         if not circuits:
             raise _no_method(refusals)
 
-        from carlq.circuit.chosen import Contender
+        from carlq.circuit.compiled import Contender
 
         contenders |= {name: Contender(name, reason=_reason(r)) for name, r in refusals.items()}
         best = ranking.cheapest(circuits, self._request.hardware)
@@ -175,7 +174,7 @@ def compile_circuit(
     options: CircuitOptions,
     oracles: Oracles,
     hardware: Hardware,
-) -> ChosenCircuit:
+) -> Circuit:
     """Choose what the settings leave open, by counting the real circuits of the best candidates.
 
     Args:
@@ -188,7 +187,7 @@ def compile_circuit(
     check_order(options.method, settings.order or 1)
     request = _Request(settings, options, oracles, hardware)
 
-    def compiled(expanded: Problem) -> ChosenCircuit:
+    def compiled(expanded: Problem) -> Circuit:
         return _Compilation(expanded, request).cheapest()
 
     if not (oracles or is_state):

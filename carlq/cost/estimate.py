@@ -190,7 +190,9 @@ class Estimate(Tabulated):
             regularizer = circuit.plan.regularizer
             reach = regularizer.rate * circuit.settings.time
             if regularizer.is_mapped and math.log(regularizer.scale) > reach:
-                found.append("at this scale the map barely acts before T. Try --regularizer none.")
+                found.append(
+                    "at this --scale the regularizer has little effect. Try --regularizer none."
+                )
         return found
 
     def to_dict(self) -> dict[str, Any]:

@@ -50,7 +50,7 @@ def _log_cost(circuit: Circuit, name: str) -> float:
 def cheaper_method(circuit: Circuit) -> Cheaper | None:
     """The cheapest other method at the same order, if it is ten times below the default."""
     own = circuit.options.method
-    if own != CircuitOptions().method or getattr(circuit, "contenders", False):
+    if own != CircuitOptions().method or circuit.contenders:
         return None
     least = circuit.method.forecast(circuit.plan.regularizer).log_cost(
         circuit.method.settings.error

@@ -6,13 +6,13 @@ from collections.abc import Iterator, Sequence
 
 import attrs
 
-from carlq.circuit.chosen import ChosenCircuit, Contender
+from carlq.circuit.compiled import Circuit, Contender
 from carlq.cost.amplified import logical_cost
 from carlq.cost.physical import physical_cost
 from carlq.options import Hardware
 
 
-def with_rotations(circuit: ChosenCircuit) -> Iterator[ChosenCircuit]:
+def with_rotations(circuit: Circuit) -> Iterator[Circuit]:
     """The circuit in each way of making rotations that its options allow."""
     if circuit.options.rotations != "gradient":
         yield attrs.evolve(circuit, plan=circuit.method.with_fewer_angles(circuit.plan))
@@ -20,10 +20,10 @@ def with_rotations(circuit: ChosenCircuit) -> Iterator[ChosenCircuit]:
         yield attrs.evolve(circuit, gradient_bitsize=logical_cost(circuit).gradient_bitsize_needed)
 
 
-def cheapest(circuits: Sequence[ChosenCircuit], hardware: Hardware) -> ChosenCircuit:
+def cheapest(circuits: Sequence[Circuit], hardware: Hardware) -> Circuit:
     """By what their options say to minimize, and then by T gates. A lone one is not counted."""
 
-    def rank(circuit: ChosenCircuit) -> tuple[float, int]:
+    def rank(circuit: Circuit) -> tuple[float, int]:
         cost, minimize = logical_cost(circuit), circuit.options.minimize
         if minimize == "volume":
             return physical_cost(cost, hardware).log_volume, cost.total.t
@@ -32,7 +32,7 @@ def cheapest(circuits: Sequence[ChosenCircuit], hardware: Hardware) -> ChosenCir
     return circuits[0] if len(circuits) == 1 else min(circuits, key=rank)
 
 
-def contender(circuit: ChosenCircuit) -> Contender:
+def contender(circuit: Circuit) -> Contender:
     """Its row among the methods."""
     total, error = logical_cost(circuit).total, circuit.truncation_error.error
     chosen = circuit.order, circuit.plan.regularizer.kind

@@ -9,7 +9,6 @@ from functools import cache
 import attrs
 import numpy as np
 import scipy.linalg
-from numpy.typing import NDArray
 
 from carlq import progress
 from carlq.classical.integration import forecast_work
@@ -21,8 +20,8 @@ from carlq.errors import AccuracyError, LimitError, OptionError
 from carlq.options import Settings
 from carlq.plan.selection import Truncation
 from carlq.problem.problem import Problem
+from carlq.problem.systems.data import Array
 
-Array = NDArray[np.float64]
 TRUNCATION_SHARE = 0.6
 _ATTEMPTS = 6
 _LARGEST_ERROR = 0.5

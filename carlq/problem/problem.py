@@ -227,3 +227,7 @@ class Problem(Printed):
 
 def _spelling(name: str) -> str:
     return normalized(name).replace(" ", "")
+
+
+def not_a_problem(given: object) -> OptionError:
+    return OptionError(f"expected a Problem, not {type(given).__name__}. Make one with carlq.load.")

@@ -62,7 +62,7 @@ def _notes(estimate: Estimate) -> Iterator[str]:
     kind = "the average of mixed-fallback" if mixed else "typical of"
     yield f"A rotation is {each}: {kind} synthesis, not a bound."
     if count_calls(estimate.circuit.core, HamiltonianSimulation):
-        yield "Every phase factor is counted as a general angle."
+        yield "Every signal-processing angle is counted as a rotation."
     if found := estimate.amplification:
         rounds, failure = found["rounds"], 1 - found["final_success_probability"]
         distances = "trace distances" if mixed else "distances in the 2-norm"
@@ -92,12 +92,12 @@ def breakdown_section(estimate: Estimate) -> Section:
 
 def other_methods(estimate: Estimate) -> Iterator[Section]:
     """The totals of every method under `--method best`, or a line about a much cheaper one."""
-    if contenders := getattr(estimate.circuit, "contenders", ()):
+    if contenders := estimate.circuit.contenders:
         rows = [["Methods", "T gates", "qubits", "K", "regularizer", "truncation", ""]] + [
             [
                 one.method,
                 *map(number, (one.t, one.qubits, one.order)),
-                one.regularizer,
+                str(one.regularizer),
                 number(one.truncation_error, 2),
                 "chosen" * (one.method == estimate.circuit.options.method),
             ]

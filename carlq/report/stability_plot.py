@@ -16,7 +16,7 @@ from carlq.sweep.stability import CLASSES
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from carlq.classical.estimate import Array
+    from carlq.problem.systems.data import Array
     from carlq.sweep.stability import Stability
 
 # No method has these. They differ in lightness too, so they survive a print in grey.

@@ -27,8 +27,8 @@ _MEANINGS = {
     "K": "the order",
     "n": "the degree",
     "L": "the grid's points",
-    "J": "the points of the kernel",
-    "D": "the size of the lift",
+    "J": "the number of Hamiltonian simulations",
+    "D": "the rows of the Carleman matrix",
     "N": "the normalization",
     "epsilon": "the measurement error",
     "R": "the repetitions",
@@ -51,7 +51,7 @@ def circuit_section(circuit: Circuit) -> Section:
     if circuit.gradient_bitsize:
         polynomial += f", phase gradient of {circuit.gradient_bitsize} bits"
     if (ratio := liu_ratio(circuit.problem, settings.time)) is not None:
-        polynomial += f", Liu et al.'s ratio R = {number(ratio)}"
+        polynomial += f", Liu et al.'s ratio {number(ratio)}"
     title = f"{facts['problem']}: {facts['output']} at t = {facts['time']:g}"
     return [
         Title(f"{title}, {facts['method']} circuit"),

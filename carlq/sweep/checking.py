@@ -9,7 +9,7 @@ from typing import Any
 import attrs
 
 from carlq import progress
-from carlq.classical.expansion import expanded_as_given
+from carlq.classical.given_point import expanded_as_given
 from carlq.classical.truncation import TruncationStudy
 from carlq.errors import OptionError
 from carlq.options import Settings, picked

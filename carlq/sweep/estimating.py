@@ -73,7 +73,7 @@ def _notes(result: Estimate) -> dict[str, str]:
         if (chosen.about, chosen.basis) != ("default", "fields"):
             sentence = result.circuit.to_dict()["expansion"]
             notes["expansion"] = sentence[0].lower() + sentence[1:]
-    if getattr(result.circuit, "contenders", ()):
+    if result.circuit.contenders:
         notes["method"] = f"the cheapest method is {result.circuit.options.method}."
     if "as declared" in result.error_kinds.values():
         notes["declared"] = "the error of your own bloqs is as declared, not bounded."

@@ -12,16 +12,17 @@ import attrs
 import numpy as np
 
 from carlq.classical import engines
-from carlq.classical.estimate import Array, Estimate
 from carlq.classical.outputs import column_of
 from carlq.classical.reference import reference_solution
 from carlq.classical.spectrum import growth_rate
 from carlq.classical.truncation import TruncationStudy
+from carlq.classical.uncertain import Uncertain
 from carlq.errors import LimitError, OptionError
 from carlq.options import Settings, picked
 from carlq.problem.messages import shown
 from carlq.problem.origin import consistent
-from carlq.problem.problem import Problem
+from carlq.problem.problem import Problem, not_a_problem
+from carlq.problem.systems.data import Array
 from carlq.problem.text.formula import Formula
 from carlq.sweep import stability_axes as grids
 from carlq.sweep.workers import run_sweep
@@ -137,7 +138,7 @@ def stability(
         progress: Whether to show progress on standard error.
     """
     if not isinstance(problem, Problem):
-        raise OptionError(f"{shown(repr(problem))} is not a Problem. Make one with carlq.load.")
+        raise not_a_problem(problem)
     _check_mapped(problem, regularizer)
     paper = grids.paper_grid(problem, diagram)
     kind = regularizer or ("piecewise" if paper else "smooth")
@@ -294,7 +295,7 @@ def _strip(
     )
     least = float(np.abs(state).max())
 
-    def tolerated(estimate: Estimate) -> float:
+    def tolerated(estimate: Uncertain) -> float:
         return _ACCURACY[name] * max(abs(estimate.values.item()), least)
 
     def value(order: int, scale: float) -> float:

@@ -35,6 +35,7 @@ EXAMPLES = [
     bloqs.PrepareLiftedState.powers(-0.3, 2),
     bloqs.RegularizedCarleman(bloqs.PrepareLiftedState.powers(0.1, 2), LCU),
     bloqs.SignedAmplitudeEstimation(RotateY(Fraction(1, 7)), 1, 4, padding=0),
+    examples.direct_estimation(),
     carlq.block_encoding(LOGISTIC, 1),
     carlq.block_encoding(LOGISTIC, 2),
     carlq.block_encoding(PAIR, 1),
@@ -47,7 +48,12 @@ EXAMPLES = [
     examples.hamiltonian_simulation(),
     examples.lchs(),
 ]
-LARGE = bloqs.LCHS, bloqs.HamiltonianSimulation, bloqs.AmplitudeAmplification
+LARGE = (
+    bloqs.LCHS,
+    bloqs.HamiltonianSimulation,
+    bloqs.AmplitudeAmplification,
+    bloqs.DirectAmplitudeEstimation,
+)
 each_bloq = pytest.mark.parametrize(
     "bloq",
     [pytest.param(b, marks=[pytest.mark.slow] * isinstance(b, LARGE)) for b in EXAMPLES],

@@ -9,11 +9,11 @@ from hypothesis import strategies as st
 
 from carlq.classical import integration
 from carlq.classical.engines import make_engine
-from carlq.classical.estimate import relative
 from carlq.classical.lift import monomial_matrix, monomial_state
 from carlq.classical.reference import reference_solution
 from carlq.classical.regularizer import Regularizer
 from carlq.classical.spectrum import growth_rate, map_power
+from carlq.classical.uncertain import relative
 from carlq.errors import LimitError
 from carlq.problem.loading import from_equations, from_matrices, load
 

@@ -9,7 +9,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import carlq
-from carlq.classical.expansion import as_given
+from carlq.classical.given_point import as_given
 from carlq.classical.level_weights import log_odds, log_weights
 from carlq.classical.regularizer import Regularizer
 from carlq.classical.screening import _sums

@@ -170,7 +170,7 @@ def test_axes_as_people_type_them(text, values):
         ("logistic --scale 1:2:0", "step of 0"),
         ("logistic --initial nan", "--initial takes"),
         ("logistic --initial 0:1e999999999", "--initial takes"),
-        ("logistic --initial 0:1e300:1e-300", "limited to 2,000"),
+        ("logistic --initial 0:1e300:1e-300", "more than 2,000"),
         ("logistic --initial 1:2000 --scale 1:2000", "past the limit"),
         ("logistic --order 1", "nothing to compare"),
         ("logistic --order 2.5", "whole number"),

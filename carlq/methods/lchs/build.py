@@ -9,7 +9,6 @@ from typing import Any
 
 import attrs
 import sympy
-from qualtran import Bloq
 from qualtran.symbolics import HasLength
 
 from bloqs.algorithms.hamiltonian_simulation import HamiltonianSimulation
@@ -25,12 +24,11 @@ from bloqs.encodings.stencil import StencilEncoding
 from bloqs.primitives.prepare import PrepareState
 from carlq.circuit.compiled import Circuit
 from carlq.circuit.method import DEGREE, ORDER, POINTS, Oracles, Simulation
-from carlq.circuit.oracles import checked_encodings, encode
+from carlq.circuit.oracles import checked_oracles, encode
 from carlq.circuit.preparation import prepare_data, slot_bitsize
 from carlq.circuit.state_method import Readout, StateMethod
 from carlq.circuit.walk_simulation import by_walks
 from carlq.classical.regularizer import Regularizer
-from carlq.errors import OptionError
 from carlq.methods.lchs.plan import LchsPlan, LchsPlanner
 from carlq.options import Settings
 from carlq.plan.blocks import Given
@@ -47,13 +45,7 @@ class LchsMethod(StateMethod):
     def __init__(self, problem: Problem, settings: Settings, oracles: Oracles) -> None:
         super().__init__(problem, settings, oracles)
         self._slot = slot_bitsize((problem.system.fields, *problem.lattice.shape))
-        self._given = checked_encodings(problem, oracles.encodings)
-        if oracles and not self._slot:
-            raise OptionError("with one variable the F_j and x0 are numbers. Pass no oracles.")
-        if (own := oracles.initial_state) is not None and (
-            not isinstance(own, Bloq) or own.signature.n_qubits() != self._slot
-        ):
-            raise OptionError(f"initial_state must be a bloq on the {self._slot} qubits of a slot.")
+        self._given = checked_oracles(problem, oracles)
         alphas = {degree: float(given.alpha) for degree, given in self._given.items()}
         self._planner = LchsPlanner(problem, settings, alphas, as_given=bool(oracles))
 

@@ -17,7 +17,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import brentq
 
-Array = NDArray[np.float64]
+from carlq.problem.systems.data import Array
+
 _ROUNDING = 1e-13
 
 

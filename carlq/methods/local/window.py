@@ -13,10 +13,9 @@ from numpy.typing import NDArray
 
 from carlq.methods.local import limits
 from carlq.problem.observable import Observable
-from carlq.problem.systems.data import FieldData, Separated
+from carlq.problem.systems.data import Array, FieldData, Separated
 from carlq.problem.systems.system import PolynomialSystem
 
-Array = NDArray[np.float64]
 _TILTS = np.geomspace(1e-7, 30, 200)
 _FEW_VALUES = 256
 """Data with no more values than this for a field are listed, even if they separate."""

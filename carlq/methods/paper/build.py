@@ -28,7 +28,7 @@ LIFTED_SIZE = sympy.Symbol("D", positive=True, integer=True)
 class PaperMethod(StateMethod):
     def __init__(self, problem: Problem, settings: Settings, oracles: Oracles) -> None:
         if oracles:
-            raise OptionError("method paper lists A itself and takes no oracles. Use method tuned.")
+            raise OptionError("--method paper cannot use your own bloqs. Use --method tuned.")
         super().__init__(problem, settings, oracles)
         self._planner = PaperPlanner(problem, settings)
         self._system = problem.system

@@ -14,11 +14,10 @@ from bloqs.core.base import layout
 from bloqs.core.encoding import WiredEncoding
 from bloqs.core.sizes import bits_for
 from carlq.circuit.method import Oracles
-from carlq.circuit.oracles import checked_encodings, encode
+from carlq.circuit.oracles import checked_oracles, encode
 from carlq.circuit.preparation import prepare_data, slot_bitsize
 from carlq.circuit.state_method import Readout, StateMethod
 from carlq.classical.regularizer import Regularizer
-from carlq.errors import OptionError
 from carlq.methods.tuned.plan import TunedPlan, TunedPlanner
 from carlq.methods.tuned.symbolic import symbolic_circuits
 from carlq.options import Settings
@@ -49,14 +48,8 @@ class TunedMethod(StateMethod):
         super().__init__(problem, settings, oracles)
         self._shape = problem.system.fields, *problem.lattice.shape
         self._slot = slot_bitsize(self._shape)
-        self._given = checked_encodings(problem, oracles.encodings)
-        self._prepare = prepare = oracles.initial_state
-        if oracles and not self._slot:
-            raise OptionError("with one variable the F_j and x0 are numbers. Pass no oracles.")
-        if prepare is not None and not (
-            isinstance(prepare, Bloq) and prepare.signature.n_qubits() == self._slot
-        ):
-            raise OptionError(f"initial_state must be a bloq on the {self._slot} qubits of a slot.")
+        self._given = checked_oracles(problem, oracles)
+        self._prepare = oracles.initial_state
         norms = {degree: float(encoding.alpha) for degree, encoding in self._given.items()}
         self._planner = TunedPlanner(problem, settings, norms, keep_units=bool(oracles))
 

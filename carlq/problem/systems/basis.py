@@ -4,13 +4,11 @@ from __future__ import annotations
 
 import attrs
 import numpy as np
-from numpy.typing import NDArray
 
 from carlq.errors import OptionError
+from carlq.problem.systems.data import Array
 from carlq.problem.systems.system import PolynomialSystem, Terms
 from carlq.problem.systems.terms import in_doubles, merged
-
-Array = NDArray[np.float64]
 
 MAX_FIELDS = 32
 _MAX_PRODUCTS = 2_000_000

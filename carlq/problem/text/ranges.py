@@ -61,7 +61,7 @@ class Ranges:
 
     def too_many(self) -> LimitError:
         return LimitError(
-            f"{self.option} is limited to {self.limit:,} values, and has more. Take larger steps."
+            f"{self.option} has more than {self.limit:,} values, the limit. Take larger steps."
         )
 
     def _refusal(self, word: str, trouble: str) -> OptionError:

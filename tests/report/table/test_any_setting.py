@@ -98,7 +98,7 @@ def test_a_built_problem_takes_other_parameters_and_keeps_its_initial_values(pat
     one = carlq.estimate(carlq.load(path, parameters={"N": 4}, x0=0.2), **SMALL)
     errors = [row["truncation_error"] for row in table.rows]
     assert errors[1] == one.errors["truncation"] != errors[0]
-    assert "initial values as built" in table.render()
+    assert "initial values unchanged by the parameters" in table.render()
     with pytest.raises(carlq.OptionError, match="n would change the grid"):
         carlq.table(carlq.load("burgers-forced"), parameters={"n": [14, 20]})
     with pytest.raises(carlq.OptionError, match="has no parameters"):

@@ -6,14 +6,13 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+from carlq.problem.systems.data import Array
 
 EPSILON = float(np.finfo(float).eps)
 
 
-class Estimate(NamedTuple):
+class Uncertain(NamedTuple):
     """Values of shape (times, variables), and the absolute uncertainty of each.
 
     The uncertainty is that of the arithmetic, and says nothing of truncation. A value past the
@@ -24,7 +23,7 @@ class Estimate(NamedTuple):
     uncertainty: Array
 
 
-Tolerated = Callable[[Estimate], Array | float]
+Tolerated = Callable[[Uncertain], Array | float]
 """The uncertainty that a caller accepts, given the estimate so far."""
 
 
@@ -33,9 +32,9 @@ def relative(tolerance: float) -> Tolerated:
     return lambda estimate: tolerance * np.abs(estimate.values).max(axis=1, keepdims=True)
 
 
-def compared(fine: Array, coarse: Array) -> Estimate:
+def compared(fine: Array, coarse: Array) -> Uncertain:
     """A value, with its distance from a less accurate computation as its uncertainty."""
     with np.errstate(invalid="ignore"):
         distance = np.abs(fine - coarse) + EPSILON * np.abs(fine)
     finite = np.isfinite(fine)
-    return Estimate(np.where(finite, fine, np.inf), np.where(np.isnan(distance), np.inf, distance))
+    return Uncertain(np.where(finite, fine, np.inf), np.where(np.isnan(distance), np.inf, distance))
