@@ -122,9 +122,13 @@ class EstimationPlanner:
     def _knows_value(self) -> bool:
         return all(map(math.isfinite, self.circuit.truncation_error.final))
 
+    def hadamard(self, risk: float) -> Scheme:
+        """A Hadamard test of the full precision, which fails with at most this chance."""
+        return self._finished(self._signed(risk))
+
     def after_doubt(self) -> Scheme:
         """What is run if a sign test leaves the sign in doubt."""
-        return self._finished(self._signed(self.risks.after_sign))
+        return self.hadamard(self.risks.after_doubt)
 
     def _gates(self, run: Bloq) -> GateCounts:
         return count_gates(variant_of(run, gradient=self.circuit.gradient_bitsize))

@@ -112,7 +112,7 @@ class LogicalCost:
         Its rounding is the same in every run, so that holds whatever the model of synthesis.
         """
         planner = attrs.evolve(self.planner, synthesis="ross-selinger")
-        return gradient_bitsize(planner.after_doubt().log_precisions[0])
+        return gradient_bitsize(planner.hadamard(planner.risks.after_sign).log_precisions[0])
 
     @cached_property
     def prices(self) -> Prices:

@@ -34,6 +34,8 @@ class Risks(NamedTuple):
         sign: For a sign test that is sure of the wrong sign.
         leak: For a state that the sign test leaves outside the plane of the walk.
         after_sign: For the estimation that follows a sign test: what those two leave of `alone`.
+        after_doubt: For a Hadamard test that follows it instead. That is a second circuit, so the
+            errors of the first one's gates come out of its share.
     """
 
     mixing: float
@@ -41,6 +43,7 @@ class Risks(NamedTuple):
     sign: float
     leak: float
     after_sign: float
+    after_doubt: float
 
 
 def risks(confidence: float, mixed: bool = False) -> Risks:
@@ -48,7 +51,8 @@ def risks(confidence: float, mixed: bool = False) -> Risks:
     mixing = 0.1 * (1 - confidence) * mixed
     alone = 1 - confidence - mixing
     sign, leak = max(0.02 * alone, _LEAST_RISK), 0.005 * alone
-    return Risks(mixing, alone, sign, leak, alone - sign - leak)
+    rest = alone - sign - leak
+    return Risks(mixing, alone, sign, leak, rest, rest * (1 - _CIRCUIT_RISK) - mixing)
 
 
 def synthesis_t_count(log_precision: float) -> int:

@@ -148,6 +148,9 @@ def test_the_shares_of_the_risk_add_up(confidence, mixed):
     risks = budget.risks(confidence, mixed)
     assert risks.mixing + risks.alone == pytest.approx(1 - confidence, rel=1e-9)
     assert risks.sign + risks.leak + risks.after_sign == pytest.approx(risks.alone, rel=1e-9)
+    gates = risks.mixing + 2 * budget.operator_error_allowed(1 - risks.after_sign)
+    assert risks.after_doubt + gates == pytest.approx(risks.after_sign, rel=1e-6)
+    assert math.isfinite(budget.best_window(1 - risks.after_doubt).constant)
     assert min(risks[1:]) > 0 and (risks.mixing > 0) == mixed
     assert math.isfinite(budget.best_window(1 - risks.sign).constant)
 
