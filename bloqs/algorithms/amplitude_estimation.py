@@ -18,11 +18,11 @@ import attrs
 from qualtran import Bloq, QAny, QBit, QUInt
 from qualtran.symbolics import SymbolicInt, is_symbolic
 
-from bloqs.core.base import DTypes, WiredBloq, register_sizes
+from bloqs.core.base import DTypes, WiredBloq
 from bloqs.core.gates import CZ_GATE, MINUS, H, X, Z
 from bloqs.core.sizes import at_least, bits_for
 from bloqs.core.symbols import ALL, Look
-from bloqs.core.wiring import Outline, Qubit, Qubits, Wiring, joined
+from bloqs.core.wiring import Outline, Qubit, Qubits, Wiring, joined, signature_width
 from bloqs.primitives.arithmetic import AddConstant, ReflectAboutZero
 from bloqs.primitives.phase_register import SIGNIFICANT_BITS, CosineWindow, FourierTransform
 
@@ -78,7 +78,7 @@ class HadamardTest(WiredBloq):
 
     @property
     def dtypes(self) -> DTypes:
-        return {"test": QBit(), "state": QAny(sum(register_sizes(self.bloq).values()))}
+        return {"test": QBit(), "state": QAny(signature_width(self.bloq))}
 
     def wire(self, w: Wiring, test: Qubit, state: Qubits) -> None:
         with w.conjugated(H, test), w.when([(test, 1)]):

@@ -22,17 +22,13 @@ from bloqs.algorithms.amplitude_estimation import (
     check_points,
     outline_powers,
 )
-from bloqs.core.base import DTypes, WiredBloq, register_sizes
+from bloqs.core.base import DTypes, WiredBloq
 from bloqs.core.gates import RotateY
 from bloqs.core.sizes import at_least, bits_for
 from bloqs.core.symbols import ALL, Field, Look
-from bloqs.core.wiring import Outline, Qubit, Qubits, Wiring, partition
+from bloqs.core.wiring import Outline, Qubit, Qubits, Wiring, partition, signature_width
 from bloqs.primitives.arithmetic import ReflectAboutZero
 from bloqs.primitives.phase_register import CosineWindow, FourierTransform
-
-
-def _width(bloq: Bloq) -> SymbolicInt:
-    return sum(register_sizes(bloq).values())
 
 
 @attrs.frozen(cache_hash=True)
@@ -58,7 +54,7 @@ class Biased(WiredBloq):
 
     @property
     def dtypes(self) -> DTypes:
-        return {"coin": QBit(), "state": QAny(_width(self.bloq))}
+        return {"coin": QBit(), "state": QAny(signature_width(self.bloq))}
 
     def wire(self, w: Wiring, coin: Qubit, state: Qubits) -> None:
         with w.conjugated(RotateY(self.turns), coin), w.when([(coin, 0)]):
@@ -80,10 +76,10 @@ class WalkStep(WiredBloq):
 
     @property
     def dtypes(self) -> DTypes:
-        return {"state": QAny(_width(self.bloq))}
+        return {"state": QAny(signature_width(self.bloq))}
 
     def wire(self, w: Wiring, state: Qubits) -> None:
-        reflect = ReflectAboutZero(_width(self.bloq))
+        reflect = ReflectAboutZero(signature_width(self.bloq))
         w.add(reflect, x=state)
         with w.under(None):
             w.xor(state, self.outcome)

@@ -33,12 +33,13 @@ from bloqs.core.gates import (
     NotLowerableError,
     PhaseShift,
     RotateY,
+    S,
     turns_towards,
 )
 from bloqs.core.sizes import bits_for, largest
 from bloqs.core.symbols import Field, Look
 from bloqs.core.wiring import Outline, Qubit, Qubits, Wiring, partition
-from bloqs.encodings.hermitian import S, both_ways
+from bloqs.encodings.hermitian import both_ways
 from bloqs.primitives.iteration import each
 from bloqs.primitives.prepare import PrepareState
 

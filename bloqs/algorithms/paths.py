@@ -27,7 +27,7 @@ from bloqs.core.sizes import bits_for, largest
 from bloqs.core.symbols import ALL, Field, Look
 from bloqs.core.wiring import Outline, Qubits, Wiring, partition
 from bloqs.encodings.banded import PositionOracle
-from bloqs.encodings.slots import ApplyToSlots, PrepareSlots
+from bloqs.encodings.slots import ApplyToSlots, PrepareSlots, branch_actions
 from bloqs.primitives.counter import CountFailure
 from bloqs.primitives.prepare import PrepareState, PrepareUniformUpTo
 
@@ -169,14 +169,6 @@ class PathStep(WiredBloq):
             o.conjugate(PrepareUniformUpTo(self.apply.order))
             o.add(self.apply)
         o.add(self.unprepare, undo=True)
-
-
-def branch_actions(
-    branches: Iterable[int], encodings: Mapping[int, WiredEncoding]
-) -> tuple[tuple[int, WiredEncoding] | None, ...]:
-    return tuple(
-        (branch, encodings[branch]) if branch in encodings else None for branch in branches
-    )
 
 
 @attrs.frozen(cache_hash=True)

@@ -31,7 +31,16 @@ from bloqs.core import _from_qualtran, _to_qualtran
 from bloqs.core.gates import ALLOCATE, CCX, FREE, NotLowerableError, X, is_gate
 from bloqs.core.sizes import largest
 from bloqs.core.symbols import Look, Symbol, short_repr, symbol_on
-from bloqs.core.wiring import Listing, Op, Outline, Qubit, Qubits, Wiring, register_sizes
+from bloqs.core.wiring import (
+    Listing,
+    Op,
+    Outline,
+    Qubit,
+    Qubits,
+    Wiring,
+    register_sizes,
+    signature_width,
+)
 
 DTypes: TypeAlias = dict[str, QDType]
 """The Qualtran type of each register, by name, in the order of the signature."""
@@ -372,4 +381,4 @@ def _work_qubits(bloq: Bloq) -> SymbolicInt:
 
 def qubit_count(bloq: Bloq) -> SymbolicInt:
     """The qubits that `bloq` needs at its widest, work qubits included."""
-    return sum(register_sizes(bloq).values()) + _work_qubits(forward(bloq))
+    return signature_width(bloq) + _work_qubits(forward(bloq))

@@ -20,10 +20,9 @@ from bloqs.core.base import (
     listing,
     plain,
     qubit_count,
-    register_sizes,
 )
 from bloqs.core.gates import ALLOCATE, CCX, CSWAP, CX, CZ_GATE, FREE, MINUS, H, X, is_gate
-from bloqs.core.wiring import Qubits
+from bloqs.core.wiring import Qubits, signature_width
 
 
 class GateCounts(NamedTuple):
@@ -151,7 +150,7 @@ def walk(
     The signature's qubits are 0, 1, ... unless given, and work qubits start at `free`.
     """
     if qubits is None:
-        qubits = range(sum(register_sizes(bloq).values()))
+        qubits = range(signature_width(bloq))
     free = len(qubits) if free is None else free
     size, ops = listing(bloq)
     shift = free - size

@@ -13,7 +13,7 @@ from qualtran.symbolics import SymbolicFloat, SymbolicInt
 
 from bloqs.core.base import DTypes, WiredBloq, register_sizes
 from bloqs.core.sizes import largest
-from bloqs.core.wiring import Outline, Qubits, Wiring
+from bloqs.core.wiring import Outline, Qubits, Wiring, signature_width
 
 
 class WiredEncoding(WiredBloq, BlockEncoding):
@@ -66,7 +66,7 @@ class StandardForm(WiredEncoding):
 
     @property
     def ancilla_bitsize(self) -> SymbolicInt:
-        own = sum(register_sizes(self.encoding).values()) - self.system_bitsize
+        own = signature_width(self.encoding) - self.system_bitsize
         return own if self._signal is None else largest(own, self._signal.signature.n_qubits())
 
     @property

@@ -102,7 +102,7 @@ class PhaseShift(_Rotation):
         return {2: "Z"}.get(self.order or 0, f"P({self._angle_text()})")
 
 
-Z = PhaseShift(Fraction(1, 2))
+Z, S = PhaseShift(Fraction(1, 2)), PhaseShift(Fraction(1, 4))
 MINUS = GlobalPhase(exponent=1)
 
 _GATE_TYPES = frozenset(

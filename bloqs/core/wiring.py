@@ -121,6 +121,11 @@ def register_sizes(bloq: Bloq) -> Mapping[str, SymbolicInt]:
     return {register.name: register.total_bits() for register in bloq.signature}
 
 
+def signature_width(bloq: Bloq) -> SymbolicInt:
+    """That of all its registers together, without work qubits."""
+    return sum(register_sizes(bloq).values())
+
+
 def _in_order(bloq: Bloq, named: Mapping[str, Qubit | Qubits]) -> list[Qubit | Qubits]:
     """Registers that were given by name, in the order of the signature."""
     sizes = register_sizes(bloq)

@@ -8,7 +8,6 @@ References:
 
 from __future__ import annotations
 
-from fractions import Fraction
 from typing import Any
 
 import attrs
@@ -16,12 +15,10 @@ from qualtran.symbolics import SymbolicFloat, SymbolicInt
 
 from bloqs.core.base import DTypes, WiredBloq
 from bloqs.core.encoding import WiredEncoding, standard_form
-from bloqs.core.gates import MINUS, H, PhaseShift, X
+from bloqs.core.gates import MINUS, H, S, X
 from bloqs.core.symbols import Field, Look
 from bloqs.core.wiring import Qubit, Qubits, Wiring
 from bloqs.primitives.arithmetic import ReflectAboutZero
-
-S = PhaseShift(Fraction(1, 4))
 
 
 def both_ways(

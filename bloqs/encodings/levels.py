@@ -17,7 +17,7 @@ from bloqs.core.sizes import bits_for
 from bloqs.core.symbols import Field, Look
 from bloqs.core.wiring import Outline, Qubits, Wiring, partition
 from bloqs.encodings.banded import DiffusionOperator, PositionOracle
-from bloqs.encodings.slots import ApplyToSlots
+from bloqs.encodings.slots import ApplyToSlots, branch_actions
 from bloqs.primitives.arithmetic import FlipIfGreater
 from bloqs.primitives.iteration import Range
 from bloqs.primitives.prepare import PrepareState
@@ -134,15 +134,14 @@ class ScaledCarleman(WiredEncoding):
                     start = ranges.pop()[0] if ranges and ranges[-1][2] == turns else key
                     ranges.append((start, key + 1, turns))
         key_bitsize = bits_for(len(branches)) + (slots > 1) + sector_bitsize + bitsize
-        actions = tuple(
-            (b.degree, encodings[b.degree]) if b.degree in encodings else None for b in branches
-        )
+        degrees = tuple(branch.degree for branch in branches)
+        actions = branch_actions(degrees, encodings)
         alphas = [branch.alpha(slots) for branch in branches]
         return cls(
             order,
             sector_bitsize,
             slot_bitsize,
-            tuple(branch.degree for branch in branches),
+            degrees,
             PrepareState.of(alphas),
             LevelWeights(key_bitsize, tuple(ranges)),
             ApplyToSlots(order, slot_bitsize, actions) if any(actions) else None,
@@ -157,7 +156,7 @@ class ScaledCarleman(WiredEncoding):
         count, has_slots = len(degrees), int(slot_bitsize != 0)
         blocks = count * (1 + has_slots) * order * (order + 1)
         key_bitsize = bits_for(count) + has_slots + 2 * bitsize
-        actions = tuple((d, encodings[d]) if d in encodings else None for d in degrees)
+        actions = branch_actions(degrees, encodings)
         return attrs.evolve(
             self,
             order=order,

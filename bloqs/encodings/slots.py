@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack
 
 import attrs
@@ -157,6 +157,15 @@ class ApplyToSlots(WiredBloq):
         o.ands(len(cases) - 2 + o.controls, held=held)
         for _, encoding in filter(None, cases):
             o.add(encoding, controlled=bool(o.controls) or len(cases) > 1, held=held)
+
+
+def branch_actions(
+    branches: Iterable[int], encodings: Mapping[int, WiredEncoding]
+) -> tuple[tuple[int, WiredEncoding] | None, ...]:
+    """The `encodings` of `ApplyToSlots`, for branches that are named by their degree."""
+    return tuple(
+        (branch, encodings[branch]) if branch in encodings else None for branch in branches
+    )
 
 
 @attrs.frozen(cache_hash=True)

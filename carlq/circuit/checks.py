@@ -16,11 +16,11 @@ from qualtran.bloqs.block_encoding import BlockEncoding
 from qualtran.bloqs.bookkeeping._bookkeeping_bloq import _BookkeepingBloq
 from qualtran.resource_counting import QECGatesCost, get_bloq_callee_counts, get_cost_value
 
-from bloqs.core.base import WiredBloq, register_sizes
+from bloqs.core.base import WiredBloq
 from bloqs.core.counting import count_gates
 from bloqs.core.encoding import WiredEncoding, standard_form
 from bloqs.core.gates import is_gate
-from bloqs.core.wiring import Qubits, Wiring
+from bloqs.core.wiring import Qubits, Wiring, signature_width
 from carlq.circuit.sparse import simulate
 from carlq.errors import LimitError
 
@@ -42,7 +42,7 @@ class _UnitaryEncoding(WiredEncoding):
 
     @property
     def system_bitsize(self) -> int:
-        return sum(register_sizes(self.bloq).values())
+        return signature_width(self.bloq)
 
     def wire(self, w: Wiring, system: Qubits, ancilla: Qubits) -> None:
         w.add(self.bloq, system)

@@ -14,7 +14,7 @@ from qualtran.bloqs.mcmt import And
 
 from bloqs.core.base import DTypes, WiredBloq, listing, qubit_count
 from bloqs.core.counting import count_gates
-from bloqs.core.gates import ALLOCATE, CCX, CSWAP, CX, FREE, H, PhaseShift, RotateY, X, is_gate
+from bloqs.core.gates import ALLOCATE, CCX, CSWAP, CX, FREE, H, PhaseShift, RotateY, S, X, is_gate
 from bloqs.core.wiring import Qubits, Wiring
 from carlq import progress
 from carlq.circuit.gridsynth import Word, z_rotation
@@ -26,7 +26,7 @@ FINEST = 1e-15
 
 _Step = tuple[Bloq, tuple[int, ...]]
 _T, _T_INVERSE = PhaseShift(Fraction(1, 8)), PhaseShift(Fraction(-1, 8))
-_S, _S_INVERSE = PhaseShift(Fraction(1, 4)), PhaseShift(Fraction(-1, 4))
+_S_INVERSE = S.adjoint()
 
 _AND: list[_Step] = [
     *[(H, (2,)), (_T, (2,)), (CX, (1, 2)), (_T_INVERSE, (2,)), (CX, (0, 2))],
@@ -64,7 +64,7 @@ def _steps(gate: Bloq, precision: float) -> tuple[list[_Step], Fraction]:
             steps += [({"h": H, "x": X}[name], (0,))] if isinstance(name, str) else _shift(name)
         if isinstance(gate, PhaseShift):
             return steps, word.phase + gate.turns / 2
-        return [(_S_INVERSE, (0,)), (H, (0,)), *steps, (H, (0,)), (_S, (0,))], word.phase
+        return [(_S_INVERSE, (0,)), (H, (0,)), *steps, (H, (0,)), (S, (0,))], word.phase
     if isinstance(gate, And):
         flips = [(X, (place,)) for place, value in enumerate((gate.cv1, gate.cv2)) if not value]
         undone = [(step.adjoint(), places) for step, places in reversed(_AND)]

@@ -48,8 +48,6 @@ class FinalState:
     def __init__(self, problem: Problem, settings: Settings) -> None:
         if settings.output is not None:
             raise OptionError("--task state prepares every variable. Leave out --output.")
-        if problem.basis is not None:
-            raise OptionError("--task state prepares your own fields. Use --basis fields.")
         if problem.size == 1:
             raise OptionError("with one variable the normalized state is ±1. Use --task value.")
         if forecast_work(problem.system, 1, settings.time) > BEARABLE_WORK:

@@ -21,13 +21,12 @@ from bloqs.algorithms.paths import (
     PathStep,
     PathWeightedLCU,
     PrepareNodes,
-    branch_actions,
 )
 from bloqs.algorithms.runs import RunStep, SharedStep, StepRun
 from bloqs.core.encoding import WiredEncoding
 from bloqs.core.sizes import SMALLEST_SYMBOL, bits_for, wraps_early
 from bloqs.encodings.dense import DenseEncoding
-from bloqs.encodings.slots import ApplyToSlots
+from bloqs.encodings.slots import ApplyToSlots, branch_actions
 from bloqs.encodings.stencil import StencilEncoding
 from bloqs.primitives.prepare import PrepareState
 from bloqs.primitives.separable import PrepareByAxes

@@ -9,9 +9,10 @@ from qualtran import Bloq, CompositeBloq, DecomposeNotImplementedError, Decompos
 from qualtran.bloqs.mcmt import And
 
 from bloqs.algorithms.paths import PathStep
-from bloqs.core.base import WiredBloq, listing, plain, register_sizes
+from bloqs.core.base import WiredBloq, listing, plain
 from bloqs.core.gates import ALLOCATE, FREE, NotLowerableError, is_gate
 from bloqs.core.symbols import is_frame
+from bloqs.core.wiring import signature_width
 
 MAX_OPERATIONS = 1000
 
@@ -130,7 +131,7 @@ def _elided(calls: Sequence[Call]) -> Iterator[Call | Gap]:
 
 def whole_call(bloq: Bloq) -> Call:
     """`bloq` on the first qubits."""
-    size = sum(register_sizes(bloq).values())
+    size = signature_width(bloq)
     return Call(bloq, tuple(range(size)), size)
 
 
