@@ -12,6 +12,7 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
 import attrs
@@ -153,7 +154,7 @@ class SignedAmplitudeEstimation(WiredBloq):
         """The estimate that a measurement of the phase register stands for."""
         return math.cos(math.tau * (reading / 2 ** self.registers["phase"]))
 
-    @property
+    @cached_property
     def _step(self) -> GroverStep:
         spare = idle_qubits(CosineWindow(self.points, self.taper))
         return GroverStep(HadamardTest(self.bloq, self.outcome), spare)

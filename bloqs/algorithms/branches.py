@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from fractions import Fraction
 
@@ -44,13 +45,17 @@ class BranchWeights(PrepareConditional):
         precision: int = DOUBLE,
     ) -> BranchWeights:
         """From the signed weight of each branch, by key. Equal neighbours share a range."""
+        # Whole weights are exact, and far quicker to hash and to compare than fractions.
+        common = math.lcm(*{flow.denominator for own in flows.values() for flow in own.values()})
         ranges: list[Range] = []
         for key, weights in sorted(flows.items()):
-            branches = sorted((code, flow) for code, flow in weights.items() if flow)
             state = tuple(
-                (code, code + 1, flow if len(branches) > 1 else Fraction(1 if flow > 0 else -1))
-                for code, flow in branches
+                (code, code + 1, top * (common // flow.denominator))
+                for code, flow in sorted(weights.items())
+                if (top := flow.numerator)
             )
+            if len(state) == 1:
+                state = ((*state[0][:2], 1 if state[0][2] > 0 else -1),)
             start = ranges.pop()[0] if ranges and ranges[-1][2] == state else key
             ranges.append((start, key + 1, state))
         return cls(key_bitsize, bitsize, tuple(ranges), precision)

@@ -10,6 +10,7 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from fractions import Fraction
+from functools import cached_property
 
 import attrs
 from attrs.validators import ge, lt
@@ -174,11 +175,11 @@ class DirectAmplitudeEstimation(WiredBloq):
         phase = QUInt(self.sign.registers["phase"] + self._size_bitsize)
         return self.sign.dtypes | {"phase": phase}
 
-    @property
+    @cached_property
     def _step(self) -> WalkStep:
         return WalkStep(self.bloq, self.outcome, idle_qubits(CosineWindow(self.points, self.taper)))
 
-    @property
+    @cached_property
     def _reflect(self) -> ReflectAboutZero:
         return ReflectAboutZero.beside(self.registers["state"], self.bloq, self._step.spare)
 

@@ -10,7 +10,7 @@ square roots telescope, and a path's amplitude is its weight over the total flow
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -140,6 +140,11 @@ class PathStep(WiredBloq):
             "slots": QAny(self.order * self.slot_bitsize),
             "ancilla": QAny(self.prepare.bitsize + inner["index"] + inner["ancilla"]),
         }
+
+    @property
+    def pattern(self) -> Hashable:
+        tables = self.prepare.pattern, self.prepare.precision, self.unprepare.pattern
+        return PathStep, self.order, self.slot_bitsize, self.branches, *tables, self.apply
 
     @property
     def _move(self) -> PositionOracle:

@@ -7,7 +7,7 @@ It leaves its last failure in the ancillas, for the caller to count.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from contextlib import ExitStack
 from fractions import Fraction
 
@@ -331,6 +331,10 @@ class RunStep(WiredBloq):
             "ancilla": QAny(self.prepare.bitsize + inner["ancilla"]),
             "counter": QUInt(inner["counter"]),
         }
+
+    @property
+    def pattern(self) -> Hashable:
+        return RunStep, self.prepare.pattern, self.unprepare.pattern, self.run
 
     def wire(
         self, w: Wiring, node: Qubits, slots: Qubits, ancilla: Qubits, counter: Qubits

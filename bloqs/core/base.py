@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import cached_property, lru_cache
 from typing import Any, TypeAlias
 
@@ -29,8 +29,8 @@ from qualtran.symbolics import SymbolicInt, is_symbolic
 
 from bloqs.core import _from_qualtran, _to_qualtran
 from bloqs.core.gates import ALLOCATE, CCX, FREE, NotLowerableError, X, is_gate
-from bloqs.core.sizes import largest
 from bloqs.core.symbols import Look, Symbol, short_repr, symbol_on
+from bloqs.core.tally import UNNAMED_PART, Tally
 from bloqs.core.wiring import (
     Listing,
     Op,
@@ -44,6 +44,9 @@ from bloqs.core.wiring import (
 
 DTypes: TypeAlias = dict[str, QDType]
 """The Qualtran type of each register, by name, in the order of the signature."""
+
+_Tallies: TypeAlias = dict[tuple[bool, int], Tally]
+"""The tally of each form of a bloq, by whether it is controlled and by its gradient's width."""
 
 
 def _untyped(bloq: Bloq) -> DTypes:
@@ -121,6 +124,24 @@ class WiredBloq(Bloq):
     def is_outlined(self) -> bool:
         """Whether the call graph is the outline's upper bound, not the decomposition's count."""
         return self.is_symbolic()
+
+    @property
+    def pattern(self) -> Hashable:
+        """What decides its gates, apart from the angles of rotations that are not Clifford or T.
+
+        Bloqs with equal patterns have equal counts, with a control and without, so only the first
+        of them is listed to be counted. By default the pattern is the bloq itself.
+        """
+        return self
+
+    @cached_property
+    def _tallies(self) -> _Tallies:
+        return _shared_tallies(self.pattern)
+
+    @cached_property
+    def _gradient_tallies(self) -> _Tallies:
+        """A phase gradient looks up the digits of each angle, which a pattern leaves out."""
+        return _shared_tallies(self)
 
     @cached_property
     def signature(self) -> Signature:
@@ -269,6 +290,10 @@ def _inverse(bloq: Bloq) -> Bloq:
 @lru_cache(maxsize=4096)
 def listing(bloq: Bloq) -> Listing:
     """One level of the decomposition of any bloq, on numbered qubits."""
+    return _listing(bloq)
+
+
+def _listing(bloq: Bloq) -> Listing:
     form, rule = _form(bloq)
     if form.is_symbolic() or is_symbolic(*form.registers.values()):
         raise DecomposeTypeError(f"{bloq} has symbolic sizes: it counts, but cannot decompose.")
@@ -367,18 +392,47 @@ def forward(bloq: Bloq) -> Bloq:
     )
 
 
-@lru_cache(maxsize=2**17)
-def _work_qubits(bloq: Bloq) -> SymbolicInt:
-    def inside(callee: Bloq | None) -> SymbolicInt:
-        return 0 if callee is None or is_gate(callee) else _work_qubits(forward(callee))
+@lru_cache(maxsize=2**16)
+def _shared_tallies(pattern: Hashable) -> _Tallies:
+    """Each of our bloqs also holds on to its entry, so it is never counted twice while it lives."""
+    return {}
 
+
+def tally(bloq: Bloq) -> Tally:
+    """The counts of any bloq that is not a gate. An inverse shares them with its original."""
+    base, form = bloq, (False, 0)
+    if type(bloq) is Variant:
+        base, form = bloq.base, (bloq.is_controlled, bloq.gradient_bitsize)
+    if isinstance(base, WiredBloq):
+        known = base._gradient_tallies if form[1] else base._tallies
+    else:
+        known = _shared_tallies(base)
+    if form not in known:
+        known[form] = _new_tally(forward(bloq))
+    return known[form]
+
+
+def _new_tally(bloq: Bloq) -> Tally:
+    calls: list[tuple[Bloq | None, SymbolicInt, SymbolicInt]]
     if is_outlined(bloq):
-        return largest(*{held + inside(callee) for held, callee in _outline(bloq).held})
-    size, ops = listing(bloq)
-    tops = [top if is_gate(callee) else top + inside(callee) for callee, _, top, _ in ops]
-    return max(tops, default=size) - size
+        outline = _outline(bloq)
+        calls = [(callee, times, 0) for callee, times in outline.calls.items()]
+        calls += [(callee, 0, held) for held, callee in outline.held]
+    else:
+        size, ops = _listing(bloq)
+        calls = [(callee, times, top - size) for callee, _, top, times in ops]
+    base = plain(bloq)
+    part = getattr(base, "part", None) or (None if isinstance(base, WiredBloq) else UNNAMED_PART)
+    return Tally(type(base), part, calls, tally)
 
 
 def qubit_count(bloq: Bloq) -> SymbolicInt:
-    """The qubits that `bloq` needs at its widest, work qubits included."""
-    return signature_width(bloq) + _work_qubits(forward(bloq))
+    """The number of qubits that a bloq needs at its widest point, work qubits included.
+
+    Args:
+        bloq: One of ours, or any Qualtran bloq that acts in place.
+
+    Returns:
+        A whole number. For symbolic sizes, a SymPy expression that is an upper bound.
+    """
+    return signature_width(bloq) + tally(bloq).work_qubits

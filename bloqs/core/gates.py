@@ -115,6 +115,9 @@ def is_gate(bloq: Bloq) -> bool:
     return type(bloq) in _GATE_TYPES
 
 
+_WHOLE_TURNS, _HALF_TURNS = (Fraction(0), Fraction(1)), (Fraction(1, 2), Fraction(-1, 2))
+
+
 def turns_towards(zero: Fraction | int, one: Fraction | int, precision: int) -> Fraction:
     """The Y rotation that takes |0> to the state with these signed weights, to `precision` bits.
 
@@ -122,9 +125,9 @@ def turns_towards(zero: Fraction | int, one: Fraction | int, precision: int) -> 
     where amplitudes do not, so that 0, ±1 and 1/√2 come out as exact Clifford angles.
     """
     if not one:
-        return Fraction(zero < 0)
+        return _WHOLE_TURNS[zero < 0]
     if not zero:
-        return Fraction(1 if one > 0 else -1, 2)
+        return _HALF_TURNS[one < 0]
     x, y = abs(zero.numerator) * one.denominator, abs(one.numerator) * zero.denominator
     whole = 1 << precision + _GUARD
     angle = whole >> 2 if x == y else _arctangent(min(x, y), max(x, y), precision + _GUARD)
@@ -156,9 +159,10 @@ def _units_a_radian(bits: int) -> arb:
 
 def turns_to_damp(weight: Fraction, precision: int) -> Fraction:
     """The Y rotation that leaves the signed weight `weight` on |0>."""
-    if abs(weight) > 1:
+    top, bottom = weight.as_integer_ratio()
+    if abs(top) > bottom:
         raise ValueError(f"a weight of {float(weight):.17g} is larger than its normalization")
-    return turns_towards(weight, 1 - abs(weight), precision)
+    return turns_towards(top, bottom - abs(top), precision)
 
 
 def signed_square(amplitude: float | Fraction) -> Fraction:

@@ -11,7 +11,7 @@ from __future__ import annotations
 import heapq
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from fractions import Fraction
 from functools import partial
 from itertools import accumulate, pairwise
@@ -232,17 +232,21 @@ class Wiring:
         if not tests:
             yield
             return
-        with ExitStack() as stack:
-            flag, value = tests[0]
-            if len(tests) == 1 and not value:
-                stack.enter_context(self.conjugated(X, flag))
-            for qubit, wanted in tests[1:]:
-                both = self.take()
-                self.emit(_AND[value, wanted, False], flag, qubit, both)
-                stack.callback(self._uncompute, _AND[value, wanted, True], flag, qubit, both)
-                flag, value = both, 1
-            with self.under(flag):
-                yield
+        (flag, value), ands = tests[0], []
+        if is_flipped := len(tests) == 1 and not value:
+            self.emit(X, flag)
+        for qubit, wanted in tests[1:]:
+            both = self.take()
+            self.emit(_AND[value, wanted, False], flag, qubit, both)
+            ands.append((_AND[value, wanted, True], flag, qubit, both))
+            flag, value = both, 1
+        outer, self.control = self.control, flag
+        yield
+        self.control = outer
+        for undoing in reversed(ands):
+            self._uncompute(*undoing)
+        if is_flipped:
+            self.emit(X, flag)
 
     def cases(self, qubit: int) -> Iterator[int]:
         """Yield 0 and 1, with the control narrowed to that value of `qubit`, for one And."""

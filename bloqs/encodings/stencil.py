@@ -81,7 +81,7 @@ class StencilEncoding(WiredEncoding):
     points: Any = attrs.field()
     terms: tuple[Term, ...]
     choose: tuple[Range, ...]
-    damping: tuple[Range, ...]
+    damping: tuple[Range, ...] = attrs.field(hash=False)  # long fractions are slow to hash
     unchoose: tuple[Range, ...]
     _alpha: float
     varies: bool = False

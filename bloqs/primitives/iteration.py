@@ -8,7 +8,6 @@ from __future__ import annotations
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 from bloqs.core.wiring import Qubits, Wiring
@@ -28,8 +27,8 @@ def one_each(values: Iterable[Any]) -> tuple[Range, ...]:
 
 
 def check_ranges(ranges: tuple[Range, ...], bitsize: int) -> None:
-    edges = [0, *(edge for start, stop, _ in ranges for edge in (start, stop)), 2**bitsize]
-    if not ranges or any(low > high for low, high in pairwise(edges)):
+    edges = [0, *[edge for start, stop, _ in ranges for edge in (start, stop)], 2**bitsize]
+    if not ranges or edges != sorted(edges):
         raise ValueError(f"a table needs ranges, in order, that fit in {bitsize} bits")
 
 
@@ -56,6 +55,11 @@ def decision_tree(ranges: tuple[Range, ...], bitsize: int) -> Any:
 
 def leaves(tree: Any) -> list[Any]:
     return leaves(tree.zero) + leaves(tree.one) if isinstance(tree, _Fork) else [tree]
+
+
+def forks(tree: Any) -> tuple[int, ...]:
+    """The shape of a tree: the bit that each fork reads and -1 for each leaf, depth first."""
+    return (tree.bit, *forks(tree.zero), *forks(tree.one)) if isinstance(tree, _Fork) else (-1,)
 
 
 def visit(w: Wiring, index: Qubits, tree: Any) -> Iterator[Any]:

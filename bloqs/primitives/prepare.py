@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import math
-from bisect import bisect_right
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable
 from contextlib import ExitStack
 from fractions import Fraction
 from functools import cached_property
-from itertools import accumulate, groupby, pairwise
+from itertools import groupby
 from typing import Any
 
 import attrs
@@ -40,34 +39,24 @@ def runs(weights: Iterable[Any]) -> tuple[Range, ...]:
     return tuple(ranges)
 
 
-def _splits(state: tuple[Range, ...], bitsize: int, precision: int) -> Iterator[list[Range]]:
+def _splits(state: tuple[Range, ...], bitsize: int, precision: int) -> list[list[Range]]:
     """For each bit from the top, its angle for each range of the bits above it that occurs."""
-    common = math.lcm(*(weight.denominator for *_, weight in state))
-    weights = [weight.numerator * (common // weight.denominator) for *_, weight in state]
-    starts, stops = [start for start, _, _ in state], [stop for _, stop, _ in state]
-    masses = (
-        abs(w) * (stop - start) for w, start, stop in zip(weights, starts, stops, strict=True)
-    )
-    before = [0, *accumulate(masses)]
-
-    def mass_below(index: int) -> int:
-        if (run := bisect_right(starts, index) - 1) < 0:
-            return 0
-        return before[run] + abs(weights[run]) * (min(index, stops[run]) - starts[run])
-
-    def weight(index: int, count: int) -> int:
-        mass = mass_below(index + count) - mass_below(index)
-        return -mass if count == 1 and weights[bisect_right(starts, index) - 1] < 0 else mass
-
-    edges = {*starts, *stops}
-    for low_bits in reversed(range(bitsize)):
-        half, span, angles = 1 << low_bits, 2 << low_bits, []
-        cuts = sorted({edge // span for edge in edges} | {-(-edge // span) for edge in edges})
-        for first, last in pairwise(cuts):
-            zero, one = weight(first * span, half), weight(first * span + half, half)
-            if zero or one:
-                angles.append((first, last, turns_towards(zero, one, precision)))
-        yield angles
+    common = math.lcm(*[weight.denominator for _, _, weight in state])
+    ranges = [(start, stop, w.numerator * (common // w.denominator)) for start, stop, w in state]
+    angles = []
+    for _ in range(bitsize):  # from the last bit, whose two weights add up to one of the bit above
+        pairs: list[tuple[int, int, int, int]] = []
+        for start, stop, weight in ranges:
+            if start & 1 and start < stop:
+                zero = pairs.pop()[2] if pairs and pairs[-1][0] == start >> 1 else 0
+                pairs.append((start >> 1, (start := start + 1) >> 1, zero, weight))
+            if stop - start > 1:
+                pairs.append((start >> 1, stop >> 1, weight, weight))
+            if stop & 1 and start < stop:
+                pairs.append((stop >> 1, stop + 1 >> 1, weight, 0))
+        angles.append([(i, j, turns_towards(a, b, precision)) for i, j, a, b in pairs if a or b])
+        ranges = [(i, j, abs(a) + abs(b)) for i, j, a, b in pairs]
+    return angles[::-1]
 
 
 @attrs.frozen(cache_hash=True)
@@ -107,19 +96,20 @@ class PrepareConditional(WiredBloq):
         for start, stop, state in self.states:
             splits = _splits(state, self.bitsize, self.precision)
             for table, angles in zip(tables, splits, strict=True):
-                table += (
-                    angles
-                    if keys == 1
-                    else (
-                        (prefix * keys + start, prefix * keys + stop, turns)
-                        for first, last, turns in angles
-                        for prefix in range(first, last)
-                    )
-                )
+                if keys == 1:
+                    table += angles
+                    continue
+                for first, last, turns in angles:
+                    for base in range(first * keys, last * keys, keys):
+                        table.append((base + start, base + stop, turns))
         return [
             RotationTable(bit + self.key_bitsize, tuple(sorted(table)))
             for bit, table in enumerate(tables)
         ]
+
+    @cached_property
+    def pattern(self) -> Hashable:
+        return self if self.is_symbolic() else (type(self), *[t.pattern for t in self._tables])
 
     def wire(self, w: Wiring, key: Qubits, state: Qubits) -> None:
         for bit, table in enumerate(self._tables):

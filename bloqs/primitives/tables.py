@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Hashable
 from fractions import Fraction
 from functools import cached_property
-from itertools import pairwise
+from itertools import pairwise, starmap
 from typing import Any
 
 import attrs
@@ -17,7 +19,7 @@ from bloqs.core.sizes import at_least
 from bloqs.core.symbols import Look
 from bloqs.core.wiring import Outline, Qubit, Qubits, Wiring
 from bloqs.primitives.gradient import RotateByGradient
-from bloqs.primitives.iteration import Range, check_ranges, decision_tree, leaves, visit
+from bloqs.primitives.iteration import Range, check_ranges, decision_tree, forks, leaves, visit
 
 _NONE = Fraction(0)
 
@@ -109,18 +111,25 @@ class RotationTable(WiredBloq):
         return isinstance(self.angles, HasLength)
 
     @cached_property
-    def _layout(self) -> tuple[Any, list[Fraction], list[Fraction]]:
-        """The tree, its angles and the rotations between them, which no control changes."""
-        angles = leaves(tree := decision_tree(self.angles, self.bitsize))
-        return tree, angles, [(b - a) / 2 if a != b else _NONE for a, b in pairwise(angles)]
+    def _tree(self) -> Any:
+        return decision_tree(self.angles, self.bitsize)
+
+    @property
+    def pattern(self) -> Hashable:
+        """The shape of the tree, and the kind of each rotation that `wire` may apply."""
+        if self.is_symbolic():
+            return self
+        angles = leaves(self._tree)
+        steps = _steps([-angles[-1], *angles, _NONE, angles[0]])  # with the ends of both forms
+        return type(self), self.bitsize, forks(self._tree), bytes(starmap(_kind, steps))
 
     def wire(self, w: Wiring, index: Qubits, target: Qubit) -> None:
-        tree, angles, between = self._layout
+        angles = leaves(tree := self._tree)
         if len(angles) == 1 and (w.control is None or not tree):
             w.rotate(tree, target)
             return
         total = angles[-1] if w.control is None else _NONE
-        steps = [(angles[0] + total) / 2, *between, (total - angles[-1]) / 2]
+        steps = [*starmap(Fraction, _steps([-total, *angles, total]))]
         if w.gradient and sum(step.denominator > 8 for step in steps) > 1:
             _add_to_gradient(w, index, target, tree)
             return
@@ -133,6 +142,17 @@ class RotationTable(WiredBloq):
     def outline(self, o: Outline) -> None:
         assert isinstance(self.angles, HasLength)
         outline_tables(o, 1, self.angles.n, self.angles.n - 2, self.bitsize)
+
+
+def _steps(angles: list[Fraction]) -> list[tuple[int, int]]:
+    """Half the difference from each angle to the next, as a numerator and a denominator."""
+    pairs = pairwise([angle.as_integer_ratio() for angle in angles])
+    return [(c * b - a * d, 2 * b * d) for (a, b), (c, d) in pairs]
+
+
+def _kind(top: int, bottom: int) -> int:
+    """0 for no rotation, the denominator of a Clifford or T rotation, and 16 for any other."""
+    return 16 if 8 * top % bottom else top and bottom // math.gcd(top, bottom)
 
 
 def outline_tables(

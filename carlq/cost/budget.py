@@ -11,8 +11,6 @@ import numpy as np
 from scipy.integrate import fixed_quad
 from scipy.optimize import brentq
 
-from carlq.series.numbers import log_of
-
 PADDING = 7
 """Bits of the phase reading beyond the window's own, which hold its rounding to 1% of the error."""
 
@@ -114,16 +112,17 @@ class Split(NamedTuple):
 
 
 def log_gate_precision(synthesis: float, normalization: Fraction, rotations: int) -> float:
-    """ln δ. An error δ in each rotation moves the Hadamard test's <Z> by at most 2·rotations·δ.
+    """ln δ, where δ is the error of each rotation that moves the output by `synthesis` in all.
 
-    It moves the amplitude of W itself by half as much, so for W's own walk pass half of N.
+    An error δ in each rotation moves the Hadamard test's <Z> by at most 2·rotations·δ. It moves
+    the amplitude of W itself by half as much, so for W's own walk pass half of N.
     """
-    return math.log(synthesis) - log_of(
-        2 * max(rotations, 1) * max(normalization, Fraction(synthesis))
-    )
+    top, bottom = normalization.as_integer_ratio()
+    log_ratio = math.log(synthesis) + math.log(bottom) - math.log(top) if top else 0.0
+    return min(log_ratio, 0.0) - math.log(2 * max(rotations, 1))
 
 
-def rounded_points(least: Fraction) -> int:
+def rounded_points(least: Fraction | int) -> int:
     """The next number of points that is even and has few significant bits."""
     whole = max(math.ceil(least), 4)
     grain = 1 << max(whole.bit_length() - _SIGNIFICANT_BITS, 1)
@@ -132,9 +131,10 @@ def rounded_points(least: Fraction) -> int:
 
 def measure_only(error: float, normalization: Fraction, confidence: float) -> Split:
     """All of `error` for the measurement."""
-    width = Fraction(best_window(confidence).constant) * normalization
-    points = rounded_points(width / Fraction(error))
-    return Split(points, float(width / points), 0.0)
+    numbers = best_window(confidence).constant, normalization, error
+    (a, b), (c, d), (e, f) = (number.as_integer_ratio() for number in numbers)
+    points = rounded_points(-(-a * c * f // (b * d * e)))  # constant·N/error, exactly
+    return Split(points, a * c / (b * d * points), 0.0)
 
 
 def split_error(
@@ -143,8 +143,8 @@ def split_error(
     """The split of `error` with the lowest total T count, for a run with these gates."""
 
     def candidate(share: float) -> Split:
-        split = measure_only(error * (1 - share), normalization, confidence)
-        return split._replace(synthesis=(error - split.measurement) * (1 - 1e-9))
+        points, measurement, _ = measure_only(error * (1 - share), normalization, confidence)
+        return Split(points, measurement, (error - measurement) * (1 - 1e-9))
 
     def cost(split: Split) -> int:
         log_precision = log_gate_precision(split.synthesis, normalization, rotations)

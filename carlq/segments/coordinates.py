@@ -77,14 +77,15 @@ class Start:
         self._known: dict[tuple[str, int], Coordinates] = {}
         self.slope = piece.polynomial(self.point)
         self._linear = piece.polynomial.jacobian(self.point)
+        self._gross = piece.polynomial.by_degree(abs(self.point), 3, gross=True)
 
     def choice(self, length: float, orders: Orders) -> list[tuple[float, Coordinates]]:
         """For each order, the least forecast of the root of the cost, and its coordinates."""
         found = [self._coordinates(self._fields, length)]
         if (self._kind or found[0].growth * length > _WORTH_A_BASIS) and self._other:
             found = [self._coordinates(self._other, length), *found[: self._kind is None]]
-        prices = np.array([self._prices(one, length, orders) for one in found])
-        return [(float(column.min()), found[column.argmin()]) for column in prices.T]
+        prices = [self._prices(one, length, orders).tolist() for one in found]
+        return [(min(own), found[own.index(min(own))]) for own in zip(*prices, strict=True)]
 
     def settled(self, length: float) -> Array:
         """One implicit Euler step. It takes each stiff mode to where that comes to rest."""
@@ -107,7 +108,7 @@ class Start:
             first = radius * np.exp(1 + max(own.growth, 0) * length)
             ratio = length / 2 * (own.strengths @ [first, first**2])
             levels = np.cumsum(ratio ** np.arange(orders.max()))[orders - 1]
-            return np.nan_to_num(own.weight * np.sqrt(gates * first * levels), nan=1e300)
+            return np.fmin(own.weight * np.sqrt(gates * first * levels), 1e300)
 
     @cached_property
     def _fields(self) -> _Frame:
@@ -156,7 +157,7 @@ class Start:
             growth = (growth + 3 * np.linalg.eigvalsh(scaled + scaled.T)[-1] / 2) / 4
         levels = np.zeros((3, len(each)))
         levels[0] = each if basis is None else abs(basis) @ each
-        terms = self.piece.polynomial.by_degree(abs(self.point), levels, gross=True)[2:]
+        terms = self._gross(levels)[2:]
         strengths = ((terms if inverse is None else terms @ abs(inverse).T) / each).max(axis=1)
         weight = np.sqrt(effects * each[: len(effects)]).sum()
         self._known[key] = Coordinates(kind, basis, units, growth, sums[1].max(), strengths, weight)

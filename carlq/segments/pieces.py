@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import itertools
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,8 @@ from carlq.problem.problem import Problem
 from carlq.problem.systems.data import Array
 from carlq.problem.systems.system import PolynomialSystem
 from carlq.series.integration.products import series_product
+
+Expansion = Callable[[Array], Array]
 
 DENSE = 64
 """Up to this many unknowns, matrices are dense."""
@@ -65,18 +68,37 @@ class Polynomial:
         flat = np.bincount(places[0] * (size + 1) + places[1], slopes, size * (size + 1))
         return flat.reshape(size, -1)[:, :size]
 
-    def by_degree(self, point: Array, levels: Array, *, gross: bool = False) -> Array:
-        """The coefficients of s^0 to s^K in f(point + Σ s^k·levels[k - 1]).
+    def by_degree(self, point: Array, order: int, *, gross: bool = False) -> Expansion:
+        """Gives the coefficients of s^0 to s^order in f(point + Σ s^k·levels[k - 1]) from `levels`.
 
         Args:
-            gross: Whether to take each coefficient of f by its size.
+            gross: Whether to take each coefficient of f by its absolute value.
         """
-        table = np.zeros((len(levels) + 1, self.size + 1))
-        table[0, :-1], table[0, -1], table[1:, :-1] = point, 1, levels
-        product = table.take(self._factors[0], axis=1)
-        for factors in self._factors[1:]:
-            product = series_product(product, table.take(factors, axis=1))
-        return ((abs(self._gather) if gross else self._gather) @ product.T).T
+        gather = abs(self._gather) if gross else self._gather
+        table = np.zeros((order + 2, self.size + 1))  # the last row stays 0
+        table[0, :-1], table[0, -1] = point, 1
+
+        def by_series(levels: Array) -> Array:
+            table[1:-1, :-1] = levels
+            factors = (table[:-1].take(own, axis=1) for own in self._factors)
+            return (gather @ reduce(series_product, factors).T).T
+
+        if self.size > DENSE:
+            return by_series
+        # To multiply by a series is to apply a triangular matrix, which takes fewer NumPy calls.
+        powers = np.arange(order + 1)
+        rows = np.maximum(powers[:, None] - powers, -1)
+        places = rows * (self.size + 1) + self._factors[..., None, None]
+        first, others = places[0, ..., :1], places[1:]
+
+        def by_matrices(levels: Array) -> Array:
+            table[1:-1, :-1] = levels
+            product = table.take(first)
+            for matrices in table.take(others):
+                product = matrices @ product
+            return gather.dot(product[..., 0]).T
+
+        return by_matrices
 
 
 class Piece:
@@ -149,8 +171,10 @@ class Piece:
         if not np.isfinite(fastest := abs(linear).sum(axis=1).max() + 0 * point.sum()):
             return found
 
+        by_degree = polynomial.by_degree(point, order)
+
         def rate(_: float, levels: Array) -> Array:
-            terms = polynomial.by_degree(point, levels.reshape(order, -1))
+            terms = by_degree(levels.reshape(order, -1))
             terms[1] += terms[0]
             return terms[1:].ravel()
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import attrs
@@ -56,7 +56,7 @@ class Dense:
 
     @cached_property
     def norm(self) -> float:
-        return float(np.linalg.norm(self.matrix(exact=False), 2)) * (1 + 2.0**-44)
+        return float(np.linalg.svdvals(self.matrix(exact=False))[0]) * (1 + 2.0**-44)
 
     @property
     def rotations(self) -> float:
@@ -82,9 +82,16 @@ def exact_norm_squared(block: Block) -> Fraction:
 
 
 def rescaled(block: Block, scales: NDArray[np.float64]) -> Block:
+    """The block for the variables x[f] / scales[f]."""
+    return _rescaled(block, (*scales.tolist(),))
+
+
+@lru_cache(maxsize=32)
+def _rescaled(block: Block, scales: tuple[float, ...]) -> Block:
+    """A search pairs each F1 with the same higher terms, whose norms are then found only once."""
     if isinstance(block, Dense):
-        return Dense(block.stencil.rescaled(scales))
-    return block.rescaled(scales) if isinstance(block, Stencil | Structured) else block
+        return Dense(block.stencil.rescaled(np.array(scales)))
+    return block.rescaled(np.array(scales)) if isinstance(block, Stencil | Structured) else block
 
 
 def _ways(system: PolynomialSystem, degree: int) -> tuple[Stencil | None, list[Structured]]:

@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
+from flint import fmpq
 from numpy.typing import NDArray
 
 from carlq.errors import LimitError
@@ -27,6 +28,9 @@ MAX_COEFFICIENTS = 2**16
 Range = tuple[int, int, Any]
 
 _exact = np.vectorize(Fraction, otypes=[object])
+_rational = np.vectorize(lambda value: fmpq(*value.as_integer_ratio()), otypes=[object])
+"""As exact as `_exact`, and several times quicker in arithmetic."""
+_ITERATIONS = 24
 
 
 class StencilTables(NamedTuple):
@@ -40,7 +44,10 @@ class StencilTables(NamedTuple):
 
 
 class _Shares(NamedTuple):
-    """Arrays of shape (terms, stretches). The first two are by the point of the first factor."""
+    """A row for each term, and a column for each stretch or one for all of them.
+
+    The first two go by the point of the term's first factor, and the last by that of its row.
+    """
 
     choose: NDArray[Any]
     damping: NDArray[Any]
@@ -49,6 +56,10 @@ class _Shares(NamedTuple):
 
 def _ratio(top: NDArray[Any], bottom: NDArray[Any]) -> NDArray[Any]:
     return top / np.where(bottom == 0, 1, bottom)
+
+
+def _fraction(value: fmpq) -> Fraction:
+    return Fraction(int(value.p), int(value.q))
 
 
 def _totals(values: NDArray[Any], groups: NDArray[np.int64]) -> NDArray[Any]:
@@ -147,7 +158,7 @@ class Stencil:
         pairs = zip(self.starts, self.lattice.indices(points), strict=True)
         return self.stretches.point([np.searchsorted(s, i, side="right") - 1 for s, i in pairs])
 
-    @property
+    @cached_property
     def diagonal(self) -> NDArray[np.bool_]:
         linear = self.fields.shape[1] == 1
         return linear & (self.fields[:, 0] == self.targets) & (self.offsets[:, 0] == 0)
@@ -168,41 +179,55 @@ class Stencil:
 
     @cached_property
     def _columns(self) -> NDArray[np.int64]:
-        return np.unique(self.fields, axis=0, return_inverse=True)[1].ravel()
+        """For each term, a number that it shares with the terms that have the same fields."""
+        numbers: dict[tuple[int, ...], int] = {}
+        return np.array([numbers.setdefault((*own,), len(numbers)) for own in self.fields.tolist()])
 
     @cached_property
     def _singular_vectors(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """Positive weights of each term's row and column. Any would do; these make α small."""
         sizes = abs(self.entries(exact=False)).max(axis=1)
+
+        def product(weights: NDArray[Any], groups: NDArray[np.int64]) -> NDArray[np.float64]:
+            sums = np.bincount(groups, sizes * weights)
+            return np.maximum(sums / sums[sums.argmax()], 1e-100)[groups]
+
         left = np.ones(len(sizes))
-        for _ in range(24):
-            right = _totals(sizes * left, self._columns)
-            right = np.maximum(right / right.max(), 1e-100)
-            left = _totals(sizes * right, self.targets)
-            left = np.maximum(left / left.max(), 1e-100)
+        for _ in range(_ITERATIONS):  # power iteration
+            right = product(left, self._columns)
+            before, left = left, product(right, self.targets)
+            if left.tobytes() == before.tobytes():
+                break
         return left[:, None], right[:, None]
+
+    def _by_factor(self, values: NDArray[Any]) -> NDArray[Any]:
+        """Each term's values by the stretch of its first factor, in place of that of its row."""
+        if values.shape[1] == 1:
+            return values
+        return np.take_along_axis(values, self._factor_stretches, axis=1)
+
+    @cached_property
+    def _factor_stretches(self) -> NDArray[np.int64]:
+        corners = self.lattice.block(self.starts)
+        return self.stretch_of(self.lattice.neighbours(corners, -self.offsets[:, :1]))
 
     def _shares(self, exact: bool, local: bool) -> _Shares:
         """With `local`, the choice of term follows the coefficients along the grid."""
-        entries = self.entries(exact)
-        left, right = map(_exact, self._singular_vectors) if exact else self._singular_vectors
-        sizes = abs(entries)
-        if not local:
-            sizes = np.broadcast_to(sizes.max(axis=1, keepdims=True), sizes.shape)
-        corners = self.lattice.block(self.starts)
-        stretch = self.stretch_of(self.lattice.neighbours(corners, -self.offsets[:, :1]))
-
-        def by_factor(values: NDArray[Any]) -> NDArray[Any]:
-            return np.take_along_axis(values, stretch, axis=1)
-
-        unchoose = _ratio(sizes * right, _totals(sizes * right, self.targets))
-        choose = _ratio(by_factor(sizes) * left, _totals(by_factor(sizes) * left, self._columns))
+        numbers = self.values, self.shift * self.diagonal[:, None], *self._singular_vectors
+        values, shifts, left, right = map(_rational, numbers) if exact else numbers
+        entries, by_factor = values - shifts, self._by_factor
+        sizes = abs(entries) if local else abs(entries).max(axis=1, keepdims=True)
+        outward, inward = by_factor(sizes) * left, sizes * right
+        choose = _ratio(outward, _totals(outward, self._columns))
+        unchoose = _ratio(inward, _totals(inward, self.targets))
         damping = _ratio(by_factor(entries * abs(entries)), choose * by_factor(unchoose))
         return _Shares(choose, damping, unchoose)
 
     @cached_property
     def _best(self) -> tuple[float, bool]:
-        plain, local = (abs(self._shares(False, on).damping).max() for on in (False, True))
+        """α, and whether it needs a choice of term that follows the coefficients."""
+        plain = abs(self._shares(False, False).damping).max()
+        local = abs(self._shares(False, True).damping).max() if self.values.shape[1] > 1 else plain
         return (local**0.5, True) if local < plain * (1 - 1e-9) else (plain**0.5, False)
 
     @property
@@ -228,10 +253,10 @@ class Stencil:
         ]
         return StencilTables(
             self._choices(columns, choose),
-            self._ranges(enumerate((damping / norm_squared).tolist())),
+            self._ranges(enumerate([*map(_fraction, row)] for row in damping / norm_squared)),
             self._choices(self.targets.tolist(), unchoose),
             self.stretches.points > 1,
-            norm_squared,
+            _fraction(norm_squared),
         )
 
     def _choices(self, keys: list[int], shares: NDArray[Any]) -> tuple[Range, ...]:
@@ -239,13 +264,18 @@ class Stencil:
         for term, key in enumerate(keys):
             members[key].append(term)
 
-        def state(terms: list[int], stretch: int) -> tuple[Range, ...]:
-            present = [(t, t + 1, shares[t, stretch]) for t in terms if shares[t, stretch]]
-            return tuple(present) or ((terms[0], terms[0] + 1, Fraction(1)),)
+        def state(terms: list[int], own: list[fmpq]) -> tuple[Range, ...]:
+            common = math.lcm(*[int(share.q) for share in own])
+            weights = [int((share * common).p) for share in own]
+            present = [
+                (t, t + 1, weight) for t, weight in zip(terms, weights, strict=True) if weight
+            ]
+            return tuple(present) or ((terms[0], terms[0] + 1, 1),)
 
-        stretches = range(self.stretches.points)
+        copies = self.stretches.points // shares.shape[1]
         return self._ranges(
-            (key, [state(terms, s) for s in stretches]) for key, terms in sorted(members.items())
+            (key, [state(terms, own) for own in shares[terms].T.tolist()] * copies)
+            for key, terms in sorted(members.items())
         )
 
     def _ranges(self, rows: Iterable[tuple[int, list[Any]]]) -> tuple[Range, ...]:

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
-from functools import cache, partial
+from collections.abc import Hashable, Mapping
+from functools import cache, cached_property, partial
 
 import attrs
 import numpy as np
@@ -18,7 +18,7 @@ from bloqs.core.base import layout
 from carlq.descent import descend
 from carlq.methods.method import Oracles, usual_order
 from carlq.methods.plans import POLYNOMIAL_SHARE, Forecast
-from carlq.methods.shared.blocks import linear_blocks, nonlinear_blocks
+from carlq.methods.shared.blocks import Block, linear_blocks, nonlinear_blocks
 from carlq.methods.shared.diagnosis import normalization_factors
 from carlq.methods.shared.linear import balancing_exponents
 from carlq.methods.shared.loaded_values import check_loadable
@@ -48,6 +48,7 @@ from carlq.methods.tuned.plan import (
 from carlq.methods.tuned.polynomial import (
     FAR_TAIL_SHARE,
     NewtonForm,
+    exponential_size,
     interpolates,
     newton_polynomial,
 )
@@ -95,8 +96,8 @@ class TunedMethod(StateMethod):
         self._gain = top_unit * self._output.norm()
         self._budget = POLYNOMIAL_SHARE * self._error / self._gain
         self._alphas = {degree: float(given.alpha) for degree, given in self._given.items()}
-        self._nonlinear = nonlinear_blocks(self._system, self._alphas)
         self._design = cache(self._choose_design)
+        self._costs: dict[tuple[Regularizer, Hashable], float] = {}
 
     def forecast(self, regularizer: Regularizer) -> Forecast:
         if not self._radii.any():
@@ -161,6 +162,10 @@ class TunedMethod(StateMethod):
             flows = with_shared_angles(plan.flows, rotations)
         return attrs.evolve(plan, flows=flows, normalization=flows.total)
 
+    @cached_property
+    def _nonlinear(self) -> dict[int, Block]:
+        return nonlinear_blocks(self._system, self._alphas)
+
     def _choose_design(self, regularizer: Regularizer) -> TunedDesign:
         cost = partial(self._cost, regularizer)
         linear = linear_blocks(self._system, self._alphas, not regularizer.is_mapped)
@@ -186,7 +191,9 @@ class TunedMethod(StateMethod):
         return design
 
     def _cost(self, regularizer: Regularizer, design: TunedDesign) -> float:
-        return self._forecast(regularizer, design).log_cost(self._error)
+        if (key := (regularizer, design.key)) not in self._costs:
+            self._costs[key] = self._forecast(regularizer, design).log_cost(self._error)
+        return self._costs[key]
 
     def _forecast(self, regularizer: Regularizer, design: TunedDesign) -> Forecast:
         levels, order = self._levels(regularizer, design), regularizer.order
@@ -198,8 +205,7 @@ class TunedMethod(StateMethod):
         else:
             if not (regularizer.is_mapped or interpolates(regularizer, levels)):
                 check_weights(5 * order * steps, order)
-            polynomial = self._polynomial(regularizer, design)
-            log_normalization, degree = polynomial.log_normalization, len(polynomial.nodes)
+            log_normalization, degree = self._size(regularizer, design, levels)
         step = step_rotations(design.encoding.blocks, order, self._slot > 0)
         return Forecast(log_normalization + self._log_unit(design), step * degree)
 
@@ -215,10 +221,20 @@ class TunedMethod(StateMethod):
 
     def _is_refined(self, regularizer: Regularizer, design: TunedDesign) -> bool:
         """Whether the nodes are free to choose, and quick enough to try."""
-        if self._shares_steps(regularizer, self._levels(regularizer, design)):
+        levels = self._levels(regularizer, design)
+        if self._shares_steps(regularizer, levels) or interpolates(regularizer, levels):
             return False
-        polynomial = self._polynomial(regularizer, design)
-        return not polynomial.is_exact and len(polynomial.nodes) <= _MAX_REFINED_DEGREE
+        return self._size(regularizer, design, levels)[1] <= _MAX_REFINED_DEGREE
+
+    def _size(
+        self, regularizer: Regularizer, design: TunedDesign, levels: Levels
+    ) -> tuple[float, int]:
+        """ln N and the degree of the polynomial."""
+        if regularizer.is_mapped or any(design.stairs) or interpolates(regularizer, levels):
+            polynomial = self._polynomial(regularizer, design)
+            return polynomial.log_normalization, len(polynomial.nodes)
+        centre = design.centre_at(levels)
+        return exponential_size(regularizer, self._time, centre, levels, self._budget)
 
     def _polynomial(
         self, regularizer: Regularizer, design: TunedDesign, bits: int = 20

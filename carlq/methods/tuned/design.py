@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from functools import cached_property
 from itertools import product
 
@@ -42,7 +42,7 @@ class Encoding:
 
     def levels(self, log_level_weights: NDArray[np.float64]) -> Levels:
         norms = {degree: block.norm for degree, block in self.blocks.items()}
-        radius = math.hypot(*self.radii / self.scales)
+        radius = math.hypot(*(self.radii / self.scales).tolist())
         return Levels(
             len(log_level_weights), self.blocks[1].shift, norms, radius, log_level_weights
         )
@@ -62,6 +62,12 @@ class TunedDesign:
     encoding: Encoding
     centre: tuple[float, float, float] = _CENTRES[0]
     stairs: tuple[int, ...] = ()
+
+    @property
+    def key(self) -> Hashable:
+        """Equal for designs of one system that make the same choices."""
+        encoding, stairs = self.encoding, self.stairs if any(self.stairs) else ()
+        return encoding.unscaled[1], encoding.scales.tobytes(), self.centre, stairs
 
     def centre_at(self, levels: Levels) -> float:
         top = levels.reached[-1]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from itertools import pairwise
 
 import attrs
 import numpy as np
@@ -14,7 +15,7 @@ from carlq.errors import LimitError
 
 MAX_DIGITS = 120
 """Of α_j and of ‖x0‖^(j - 1), so that their product fits in a double."""
-_UNDERFLOW = 1e-300
+_HALVINGS = np.array([0, 1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 64])
 
 
 @attrs.frozen(eq=False)
@@ -66,7 +67,7 @@ class Levels:
     def _k(self) -> NDArray[np.float64]:
         return np.arange(1.0, self.reached[-1] + 1)
 
-    def diagonal(self, node: float) -> NDArray[np.float64]:
+    def diagonal(self, node: float | NDArray[np.float64]) -> NDArray[np.float64]:
         return abs(self._k * self.shift - node) + self._k * self.norms[1]
 
     @cached_property
@@ -80,30 +81,17 @@ class Levels:
 
     def log_weights(self, nodes: Sequence[float]) -> NDArray[np.float64]:
         """ln(e_1ᵀ H_1 ... H_n ŷ) for n = 0, 1, ...: what term n weighs, apart from |c_n|."""
-        logs = np.full(len(nodes) + 1, -math.inf)
-        logs[0] = math.log(self.radius)
-        shares = np.zeros((len(nodes) + 1, len(self._k)))
-        shares[0, 0] = 1
-        diagonals = {node: self.diagonal(node) for node in set(nodes)}
-        for n, node in enumerate(nodes):
-            moved = shares[n] * diagonals[node]
-            for span, hop in self._hops.items():
-                moved[span:] += shares[n, :-span] * hop
-            if not (total := moved.sum()):
-                break
-            logs[n + 1], shares[n + 1] = logs[n] + math.log(total), moved / total
-        if not self.log_level_weights.any():
-            return logs
+        logs = np.full((len(self._k), len(nodes) + 1), -math.inf)  # by level, and by n
+        logs[0, 0] = math.log(self.radius)
         with np.errstate(divide="ignore"):
-            # A share that has underflowed may belong to the level with by far the largest weight.
-            floor = np.where(np.arange(len(nodes) + 1)[:, None] >= self._distances, _UNDERFLOW, 0)
-            weighted = np.log(np.maximum(shares, floor)) + self.log_level_weights[: len(self._k)]
-        return logs + np.logaddexp.reduce(weighted, axis=1)
-
-    @cached_property
-    def _distances(self) -> NDArray[np.float64]:
-        """At least how many factors take each level to level 1."""
-        return np.ceil((self._k - 1) / max(self._hops, default=1))
+            stays = np.log(self.diagonal(np.array(nodes)[:, None]).T)
+            hops = {span: np.log(hop) for span, hop in self._hops.items()}
+        for level, row in enumerate(logs):
+            for span, hop in hops.items():
+                if span <= level:
+                    np.logaddexp(row[1:], logs[level - span, :-1] + hop[level - span], out=row[1:])
+            _carry_forward(row, stays[level])
+        return np.logaddexp.reduce(logs + self.log_level_weights[: len(logs), None])
 
     def growth_bounds(self, node: float, level: int | None = None) -> list[tuple[float, float]]:
         """Pairs (ln C, h) such that the weights of a constant node are at most C·h^n.
@@ -111,11 +99,20 @@ class Levels:
         Args:
             level: Bound only the paths that start from this level, or from one below it.
         """
-        bounds, count = [], level or len(self._k)
-        for halvings in (0, 1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 64):
-            rows = self.diagonal(node)[:count]
-            for span, hop in self._hops.items():
-                rows[:-span] += hop[: max(count - span, 0)] * 2.0 ** (-halvings * span)
-            log_factor = math.log(self.radius) + (count - 1) * halvings * math.log(2)
-            bounds.append((log_factor, float(rows.max())))
-        return bounds
+        count = level or len(self._k)
+        rows = self.diagonal(node)[:count] + np.zeros((len(_HALVINGS), 1))
+        for span, hop in self._hops.items():
+            rows[:, :-span] += hop[: max(count - span, 0)] * 2.0 ** (-_HALVINGS[:, None] * span)
+        log_factors = math.log(self.radius) + (count - 1) * _HALVINGS * math.log(2)
+        return list(zip(log_factors.tolist(), rows.max(axis=1).tolist(), strict=True))
+
+
+def _carry_forward(row: NDArray[np.float64], factors: NDArray[np.float64]) -> None:
+    """Add factors[n]·row[n] to row[n + 1] for each n in turn. Both are held as logarithms."""
+    zeros = (factors == -math.inf).nonzero()[0].tolist()
+    for before, last in pairwise([-1, *zeros, len(factors)]):
+        if last > before + 1:
+            own, products = row[before + 1 : last + 1], factors[before + 1 : last].cumsum()
+            own[1:] -= products
+            np.logaddexp.accumulate(own, out=own)
+            own[1:] += products

@@ -7,12 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 from flint import acb, arb
+from numpy.typing import NDArray
+from scipy.special import gammaln, xlogy
 
 from carlq.errors import OptionError
 from carlq.methods.shared.interpolation import lifted_spectrum, newton_form
 from carlq.methods.tuned.design import TunedDesign
 from carlq.methods.tuned.levels import Levels
-from carlq.methods.tuned.taylor import taylor_polynomial, to_newton
+from carlq.methods.tuned.taylor import taylor_length, taylor_polynomial, to_newton
 from carlq.problem.systems.system import PolynomialSystem
 from carlq.series.numbers import log_of
 from carlq.series.precision import adaptive
@@ -61,17 +63,47 @@ def newton_polynomial(
         if not all(c.is_finite() for c in coefficients):
             return None
         weights = levels.log_weights([float(node) for node in nodes])
-        terms = weights + [log_of(c) for c in coefficients]
-        doubt = np.logaddexp.reduce(weights + [log_of(c.rad()) for c in coefficients])
+        sizes, radii = (
+            _logs([c.mid() for c in coefficients]),
+            _logs([c.rad() for c in coefficients]),
+        )
+        terms = weights + np.where(sizes > radii, sizes, -math.inf)
+        doubt = np.logaddexp.reduce(weights + radii)
         total = float(np.logaddexp.reduce(terms))
         if doubt > max(total, math.log(budget)) - bits * math.log(2):
             return None
-        tails = np.append(np.logaddexp.accumulate(terms[::-1])[-2::-1], -math.inf)
-        degree = int(np.argmax(tails <= (-math.inf if exact else math.log(budget / 2))))
-        tail = 0.0 if exact else math.exp(tails[degree]) + far
+        degree, cut = _cut(terms, -math.inf if exact else math.log(budget / 2))
+        tail = 0.0 if exact else cut + far
         return NewtonForm(nodes[:degree], coefficients[: degree + 1], total, tail, exact)
 
     return adaptive(attempt, "the polynomial", start=bits + 64 + 2 * regularizer.order)
+
+
+def exponential_size(
+    regularizer: Regularizer, time: float, centre: float, levels: Levels, budget: float
+) -> tuple[float, int]:
+    """ln N and the degree that `newton_polynomial` gives if g is e^{zt} and every node is `centre`.
+
+    The coefficients e^{νt}·t^n/n! then need no ball arithmetic, which makes a search much quicker.
+    """
+    length = taylor_length(regularizer, time, centre, levels, FAR_TAIL_SHARE * budget)[0]
+    powers = np.arange(length)
+    terms = levels.log_weights([centre] * (length - 1)) + centre * time
+    terms += xlogy(powers, time) - gammaln(powers + 1)
+    return float(np.logaddexp.reduce(terms)), _cut(terms, math.log(budget / 2))[0]
+
+
+def _cut(log_terms: NDArray[np.float64], log_allowed: float) -> tuple[int, float]:
+    """The least degree at which the later terms weigh no more than is allowed, and their weight."""
+    tails = np.append(np.logaddexp.accumulate(log_terms[::-1])[-2::-1], -math.inf)
+    degree = int((tails <= log_allowed).argmax())
+    return degree, math.exp(tails[degree])
+
+
+def _logs(numbers: list[arb]) -> NDArray[np.float64]:
+    """ln|x| of each, by way of a double where one can hold it."""
+    sizes = zip(map(abs, map(float, numbers)), numbers, strict=True)
+    return np.array([math.log(size) if 1e-300 < size < 1e300 else log_of(x) for size, x in sizes])
 
 
 def _interpolant(

@@ -6,6 +6,7 @@ import math
 from bisect import bisect_left
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import starmap
 
 from flint import acb, arb, arb_poly, fmpq
 
@@ -56,32 +57,55 @@ def _log_exponential_tail(x: float, start: int) -> float:
     return min(x, start * math.log(x) - math.lgamma(start + 1) - math.log1p(-x / (start + 1)))
 
 
-def taylor_polynomial(
+@lru_cache(maxsize=1024)
+def _length(
+    parts: tuple[tuple[float, float], ...], radius: float, log_share: int, limit: int
+) -> int:
+    """The fewest terms whose tail is at most e^log_share at this radius, or `limit` + 1."""
+
+    def enough(length: int) -> bool:
+        tails = [log + _log_exponential_tail(tau * radius, length) for log, tau in parts]
+        return max(tails) + math.log(len(parts)) <= log_share
+
+    top = 16
+    while top < limit and not enough(top):
+        top *= 4
+    return 1 + bisect_left(range(1, min(top, limit) + 1), True, key=enough)
+
+
+def taylor_length(
     regularizer: Regularizer, time: float, centre: float, levels: Levels, error: float
-) -> Sequence[arb]:
-    """The coefficients about `centre` of a polynomial within `error` of g in the output."""
-    parts = envelope(regularizer, time, centre)
+) -> tuple[int, float, int]:
+    """How many terms of g's series about `centre` are within `error` of g in the output.
+
+    Returns:
+        That number, the radius at which their tail was bounded, and ln of that bound.
+    """
+    parts = (*envelope(regularizer, time, centre),)
     limit = MAX_REGULARIZED_DEGREE if regularizer.is_mapped else _LONGEST_PLAIN
 
     def shortest(log_factor: float, growth: float) -> tuple[int, float, int]:
         # Rounded up, so that similar designs share one polynomial.
         radius = _GRAIN ** math.ceil(math.log(growth, _GRAIN))
         log_share = 4 * math.floor((math.log(error / 3) - log_factor) / 4)
-
-        def enough(length: int) -> bool:
-            tails = (log + _log_exponential_tail(tau * radius, length) for log, tau in parts)
-            return max(tails) + math.log(len(parts)) <= log_share
-
-        return 1 + bisect_left(range(1, limit + 1), True, key=enough), radius, log_share
+        return _length(parts, radius, log_share, limit), radius, log_share
 
     bounds = levels.growth_bounds(centre)
-    length, radius, log_share = min(shortest(*bound) for bound in bounds)
+    length, radius, log_share = min(starmap(shortest, bounds))
     if length > limit:
         raise LimitError(
             f"the polynomial would need more than {limit:,} terms: the stiffness and the order "
             f"make ‖A‖ about {bounds[-1][1]:.3g}. Use --regularizer levels, which takes any "
             "stiffness, or a coarser grid or a lower --order."
         )
+    return length, radius, log_share
+
+
+def taylor_polynomial(
+    regularizer: Regularizer, time: float, centre: float, levels: Levels, error: float
+) -> Sequence[arb]:
+    """The coefficients about `centre` of a polynomial within `error` of g in the output."""
+    length, radius, log_share = taylor_length(regularizer, time, centre, levels, error)
     if not regularizer.is_mapped:
         return [term.real for term in regularizer.taylor(time, acb(centre), length)]
     return _from_samples(regularizer, time, centre, radius, length + length % 2, log_share)
@@ -112,6 +136,8 @@ def _from_samples(
 
 def to_newton(series: Sequence[arb], offsets: Sequence[arb]) -> list[arb]:
     """The same polynomial when its first nodes are at these offsets from the centre."""
+    if not offsets:
+        return list(series)
     rest, newton = arb_poly(list(series)), []
     for offset in offsets:
         rest, remainder = divmod(rest, arb_poly([-offset, 1]))
