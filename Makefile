@@ -4,7 +4,7 @@ PYTEST := $(BIN)/pytest -q --numprocesses auto --maxprocesses 4 --dist worksteal
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check \
 	$(PIP_FLAGS) --constraint constraints.txt --editable
 
-.PHONY: estimate test test-slow lint estimates check-estimates benchmarks notebooks
+.PHONY: estimate test test-slow lint estimates check-estimates benchmarks notebooks reference
 
 estimate: .venv/installed
 	$(BIN)/carlq estimate kpp-fisher --time 2 --error 1e-3
@@ -31,6 +31,9 @@ benchmarks: .venv/installed-dev
 
 notebooks: .venv/installed-dev
 	$(BIN)/python docs/run_notebooks.py
+
+reference: .venv/installed-dev
+	$(BIN)/python -m docs.generate
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "carlq needs Python 3.11 or later. Name one: make PYTHON=python3.12")'
