@@ -1,7 +1,7 @@
 """Speed, memory and cost, against the targets and beside the peers.
 
-A section is a module with `TABLES`, the functions that measure its tables. docs/performance.md says
-how to run them.
+A section is a module with `TABLES`, the functions that measure its tables. docs/measurements.md
+says how to run them.
 """
 
 SECTIONS = (

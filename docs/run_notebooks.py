@@ -1,4 +1,4 @@
-"""Run the notebooks in this folder, and save their outputs in them: `make notebooks`.
+"""Run the notebooks in docs/guide, and save their outputs in them: `make notebooks`.
 
 A second run on the same machine changes nothing, since no time, version or path is kept.
 """
@@ -14,7 +14,7 @@ from nbclient import NotebookClient
 from carlq.files import write_text
 
 ROOT = Path(__file__).resolve().parents[1]
-NOTEBOOKS = sorted((ROOT / "docs").glob("*.ipynb"))
+NOTEBOOKS = sorted((ROOT / "docs" / "guide").glob("*.ipynb"))
 
 
 def executed(path: Path) -> nbformat.NotebookNode:
@@ -34,4 +34,4 @@ def executed(path: Path) -> nbformat.NotebookNode:
 if __name__ == "__main__":
     for path in NOTEBOOKS:
         write_text(path, nbformat.writes(executed(path)) + "\n")
-        print(f"Ran docs/{path.name}")
+        print(f"Ran docs/guide/{path.name}")

@@ -14,7 +14,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parts = parser.add_subparsers(dest="part")
     parts.add_parser("figures", help="the paper's results, and the slower pages")
     parts.add_parser("drag", help="the drag on a sphere, beside published estimates")
-    parts.add_parser("drawings", help="the circuits that docs/drawings.md shows")
+    parts.add_parser("drawings", help="the pictures in the manual")
     parts.add_parser("methods", help="every method compared, in a page and a plot, which is slow")
     parts.add_parser("proved", help="the proved orders and costs beside the measured ones")
     parts.add_parser("tables", help="the resource estimates").add_argument(

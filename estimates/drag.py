@@ -70,7 +70,7 @@ def regenerate() -> None:
         f"""# The drag on an obstacle
 
 `python -m estimates drag` writes this page, from the built-in
-[`cylinder` and `sphere`](../docs/obstacles.md).
+[`cylinder` and `sphere`](../docs/reference/problem-files.md#the-built-in-fluids).
 
 ## The model against Stokes flow
 

@@ -1,30 +1,32 @@
-"""The pictures of docs/drawings.md, each drawn from the bloqs of a compiled circuit."""
+"""The pictures in docs/images, each made by the command that its page shows."""
 
+import contextlib
+import io
+import re
+import tempfile
 from pathlib import Path
 
-import carlq
+from carlq.cli.main import main
+from carlq.files import replacing
+from docs import examples
 
-FOLDER = Path(__file__).parents[1] / "docs" / "images"
+FOLDER = examples.ROOT / "docs" / "images"
 
 
-def drawings() -> dict[str, carlq.Drawing]:
-    """Each by the name of its file. The page gives the command that draws the same."""
-    logistic, ring = carlq.load("logistic"), carlq.load("kpp-fisher", x0=0.1, points=1024)
-    paper = carlq.compile(logistic, order=8, scale=4, error=1e-2, method="paper")
-    estimation = carlq.draw(carlq.compile(logistic), part="amplitude estimation", depth="overview")
-    overviews = {
-        f"{method}.svg": carlq.draw(carlq.compile(ring, time=1, method=method), depth="overview")
-        for method in ("local", "lchs")
-    }
-    short = carlq.compile(ring, time=0.2, order=2, regularizer="none", method="history")
-    return {
-        "circuit.svg": carlq.draw(paper, width=150),
-        "amplitude-estimation.svg": estimation,
-        **overviews,
-        "history.svg": carlq.draw(short, depth="overview"),
-    }
+def pictures(text: str) -> set[str]:
+    """The names of the pictures that a page shows and that one of its own commands writes."""
+    words = {word for arguments, _ in examples.commands(text) for word in arguments}
+    return words & {*re.findall(r"images/([^)]+)\)", text)}
 
 
 def regenerate() -> None:
-    for name, drawing in drawings().items():
-        drawing.save(FOLDER / name)
+    for page in examples.PAGES:
+        if names := pictures(text := page.read_text("utf-8")):
+            with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+                examples.write_problem_files(text)
+                with contextlib.redirect_stdout(io.StringIO()):
+                    for arguments, _ in examples.commands(text):  # one may read another's file
+                        main(arguments)
+                for name in names:
+                    with replacing(FOLDER / name) as temporary:
+                        temporary.write_bytes(Path(name).read_bytes())

@@ -63,7 +63,8 @@ def regenerate() -> None:
         f"""# Lattice Boltzmann
 
 `python -m estimates figures` writes this page, from the built-in
-[`d2q9`](../docs/grids.md#lattice-boltzmann). Every number is measured, against direct integration
+[`d2q9`](../docs/reference/problem-files.md#lattice-boltzmann).
+Every number is measured, against direct integration
 of the same equations.
 
 ## The model is a fluid

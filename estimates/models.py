@@ -75,11 +75,12 @@ with no hint of where to expand. Each row is the result of
 for the model's first variable, over the whole time that the model is wanted for. The last four
 columns are for one series, with `--method best` in place of `--segments auto`. EPS is 1% of the
 variable's largest size, or a lower power of ten where 1% would make
-[the question trivial](../docs/questions.md).
+[the question trivial](../docs/theory.md#trivial-questions).
 
 {table}
 
-The counts are totals, with amplitude estimation. Those in [segments](../docs/segments.md) are for a
+The counts are totals, with amplitude estimation.
+Those in [segments](../docs/theory.md#segments) are for a
 loop that measures every variable after each segment, so it has no speed-up in the number of
 variables. A count past about 1e15 T gates says that the series converges, and not that the circuit
 could ever be run.

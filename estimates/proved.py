@@ -84,7 +84,8 @@ def regenerate() -> None:
         "# Proved and measured orders",
         "`python -m estimates proved` writes this page. Each count is the total for the first"
         f" variable to within {ERROR:g}, from `carlq estimate` with `--truncation measured` or"
-        " [`--truncation proved`](../docs/proved.md). Each chooses its own point of expansion. A"
+        " [`--truncation proved`](../docs/theory.md#proved-truncation)."
+        " Each chooses its own point of expansion. A"
         " measured series may also be regularized, and a proved one is plain Carleman. Level"
         " weights with c = 1/x0 solve the logistic equation exactly, which is why its measured"
         " order is so low.",

@@ -66,7 +66,7 @@ def solver_blocks() -> Iterator[str]:
     yield "## The history state's solver beside published formulas"
     yield (
         "A cell has the queries of the linear system's block encoding in one solve. κ is the"
-        " [proved bound](../docs/history.md#the-condition-number) on the condition number, with the"
+        " [proved bound](../docs/theory.md#the-history-state) on the condition number, with the"
         " encoding's normalization in it, and δ is the error that the solver is given. The column"
         " `history` is counted from the circuit. The others are formulas at the same κ and δ."
     )

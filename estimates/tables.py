@@ -240,7 +240,7 @@ def _physical_page(usual: Any) -> Page:
     columns = ["order,total_t,physical"]
     blocks = [
         "The logistic circuits with M = K on a surface code, in the models of"
-        " [docs/physical-costs.md](../../docs/physical-costs.md). Each row is the configuration of"
+        " [Physical costs](../../docs/theory.md#physical-costs). Each row is the configuration of"
         " least qubits × time that meets the failure budget.",
         EXACT,
     ]
@@ -285,10 +285,10 @@ def _texts(pages: dict[str, Page]) -> dict[str, str]:
         " and `tuned` is carlq's own. Every count comes from the bloqs themselves. The truncation"
         " error is measured against direct integration; the other errors are bounded, that of the"
         " measurement with 95% confidence. The T count of a rotation is a typical one, not a bound."
-        " [docs/tables.md](../../docs/tables.md) defines the"
+        " [Output files](../../docs/reference/output-files.md#tables) defines the"
         " columns.\n",
         f"The final time is {TIME} unless a table says otherwise. At the paper's t = 10 these"
-        " [questions are trivial](../../docs/questions.md).\n",
+        " [questions are trivial](../../docs/theory.md#trivial-questions).\n",
         "`python -m estimates tables` writes this folder, and `--check` fails if it is out of"
         " date.\n",
         "| Page | As CSV and LaTeX |\n| --- | --- |",

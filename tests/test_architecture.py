@@ -74,7 +74,8 @@ def test_bloqs_never_imports_carlq():
 
 @pytest.mark.parametrize("package", [carlq, bloqs])
 def test_every_public_name_loads_and_is_documented(package):
-    manual = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
+    page = "python.md" if package is carlq else "bloqs.md"
+    manual = (ROOT / "docs" / "reference" / page).read_text(encoding="utf-8")
     for name in package.__all__:
         assert getattr(package, name).__doc__
         assert f"`{name}" in manual, name

@@ -1,4 +1,4 @@
-"""The evidence for docs/differences.md that no other test holds."""
+"""The evidence for the differences from the paper in docs/theory.md that no other test holds."""
 
 import math
 

@@ -86,11 +86,13 @@ _INTRODUCTION = """\
 The figures of Zhu et al., *Fixing Divergence in Carleman Linearization via Analytical
 Continuation*, computed by carlq. `python -m estimates figures` writes this folder.
 
-K is the truncation order, c the scale of the map and M the cutoff: [Solving](../../docs/solving.md)
-defines them. The figures use the paper's piecewise regularizer, with no perturbation. The reference
+K is the truncation order, c the scale of the map and M the cutoff:
+[the theory](../../docs/theory.md#the-series) defines them.
+The figures use the paper's piecewise regularizer, with no perturbation. The reference
 is a direct integration, and every error shown is measured against it. A curve that leaves its frame
 diverges.
-[Where we differ from the paper](../../docs/differences.md) gives the reasons for each departure.
+[Where we differ from the paper](../../docs/theory.md#where-we-differ-from-the-paper)
+gives the reasons for each departure.
 
 | Picture | What it shows |
 |---|---|

@@ -69,7 +69,7 @@ def test_a_mid_sized_case_is_near_microsofts_estimator(qdk_estimate):
 
 
 def test_the_manuals_recipe_lays_out_the_readmes_estimate(qdk_estimate):
-    page = (Path(__file__).parents[2] / "docs" / "exports.md").read_text("utf-8")
+    page = (Path(__file__).parents[2] / "docs/reference/output-files.md").read_text("utf-8")
     (recipe,) = (code for code in page.split("```") if "qre.estimate(" in code)
     exec(recipe.removeprefix("python"), names := {"carlq": carlq, "json": json})
     estimate = carlq.estimate(carlq.load("kpp-fisher"), time=10, error=1e-3)

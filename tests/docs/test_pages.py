@@ -1,17 +1,14 @@
 """The examples in the docs run, and show what they print. So do the notebooks."""
 
 import re
-import shlex
-from pathlib import Path
 
 import nbformat
 import pytest
 
 from docs import run_notebooks
+from docs.examples import BLOCK, PAGES, ROOT, commands, write_problem_files
+from estimates import drawings
 
-ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 RUNNABLE = [
     p for p in PAGES if re.search(r"^```(python|console)", p.read_text("utf-8"), re.MULTILINE)
 ]
@@ -32,18 +29,14 @@ def assert_shows(printed, shown):
 def test_the_examples_run(page, cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     namespace = {}
-    for language, code in BLOCK.findall(page.read_text("utf-8")):
-        if language == "toml" and (name := re.match(r"# (\S+\.toml)\n", code)):
-            Path(name[1]).write_text(code, "utf-8")
-        elif language == "python":
+    write_problem_files(text := page.read_text("utf-8"))
+    for language, code in BLOCK.findall(text):
+        if language == "python":
             exec(compile(code, page.name, "exec"), namespace)
-        elif language == "console":
-            for command, shown in re.findall(
-                r"^\$ carlq (.*)\n((?:(?!\$ ).*\n)*)", code, re.MULTILINE
-            ):
-                result = cli(*shlex.split(command, comments=True))
-                assert result.status == 0 or shown.startswith("error:"), result.err
-                assert_shows(result.err + result.out, shown)
+        for arguments, shown in commands(code):
+            result = cli(*arguments)
+            assert result.status == 0 or shown.startswith("error:"), result.err
+            assert_shows(result.err + result.out, shown)
 
 
 @pytest.mark.parametrize(
@@ -53,6 +46,18 @@ def test_links_lead_somewhere(page):
     text = BLOCK.sub("", page.read_text("utf-8"))
     targets = re.findall(r"\]\((?!https?:)([^)#]+)", text)
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_every_picture_is_made_by_a_command_on_its_page():
+    made = {name for page in PAGES for name in drawings.pictures(page.read_text("utf-8"))}
+    by_other_recipes = {"methods.png"}
+    assert {path.name for path in drawings.FOLDER.iterdir()} == made | by_other_recipes
+
+
+def test_the_guide_can_be_read_in_half_an_hour():
+    """At 200 words a minute, with its code and its output."""
+    pages = list((ROOT / "docs" / "guide").glob("*.md"))
+    assert 0 < sum(len(page.read_text("utf-8").split()) for page in pages) <= 30 * 200
 
 
 def kinds_shown(notebook):

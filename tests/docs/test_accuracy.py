@@ -1,20 +1,17 @@
 """The examples that introduce carlq meet the error that they ask for.
 
-`test_docs.py` runs each one, and a search that cannot meet its error fails there. So what is left
+`test_pages.py` runs each one, and a search that cannot meet its error fails there. So what is left
 to check is an example that fixes the order, and the error that the README shows.
 """
 
 import itertools
 import re
-import shlex
-from pathlib import Path
 
 import pytest
 
-ROOT = Path(__file__).parents[1]
-TOPICS = ["choosing", "expansion", "grids", "history", "lchs", "local", "states", "verifying"]
-TOPICS += ["counts", "drawings", "exports", "solving"]
-PAGES = [ROOT / "README.md", *(ROOT / "docs" / f"{topic}.md" for topic in TOPICS)]
+from docs import examples
+from docs.examples import ROOT, write_problem_files
+
 SERIES_OPTIONS = {
     *("--x0", "--points", "--set", "--time", "--error", "--output", "--about"),
     *("--order", "--scale", "--cutoff", "--regularizer"),
@@ -22,13 +19,7 @@ SERIES_OPTIONS = {
 
 
 def commands(text):
-    lines = re.findall(r"^\$ carlq (.*)", text, re.MULTILINE)
-    return [shlex.split(line, comments=True) for line in lines]
-
-
-def write_problem_files(text):
-    for code, name in re.findall(r"^```toml\n(# (\S+)\n.*?)^```", text, re.MULTILINE | re.DOTALL):
-        Path(name).write_text(code, "utf-8")
+    return [arguments for arguments, _ in examples.commands(text)]
 
 
 def error_over_allowed(cli, words):
@@ -40,12 +31,15 @@ def error_over_allowed(cli, words):
     return result.json()["max_error"] / result.json()["error"]
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", examples.PAGES, ids=lambda page: page.name)
 def test_an_example_that_fixes_the_order_meets_its_error(page, cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     write_problem_files(text := page.read_text("utf-8"))
-    assert commands(text)
-    fixed = [words for words in commands(text) if any(w.startswith("--order") for w in words)]
+    fixed = [
+        words
+        for words in commands(text)
+        if "--order" in words and words[0] != "table"  # which marks each row that misses
+    ]
     assert [words for words in fixed if not error_over_allowed(cli, words) <= 1] == []
 
 
@@ -54,7 +48,7 @@ def test_the_check_tells_a_miss_from_a_hit(cli, tmp_path, monkeypatch):
     write_problem_files((ROOT / "README.md").read_text("utf-8"))
     miss, hit = commands(
         "$ carlq estimate fisher.toml --order 4 --scale 5 --breakdown\n"
-        "$ carlq verify fisher.toml --time 1 --order 2 --scale 9.8 --regularizer levels"
+        "$ carlq verify fisher.toml --time 1 --order 2 --scale 9.8 --regularizer levels\n"
     )
     assert error_over_allowed(cli, miss) == pytest.approx(52, rel=0.02)
     assert error_over_allowed(cli, hit) < 1
@@ -62,6 +56,6 @@ def test_the_check_tells_a_miss_from_a_hit(cli, tmp_path, monkeypatch):
 
 def test_the_estimate_in_the_readme_is_within_its_error():
     text = (ROOT / "README.md").read_text("utf-8")
-    first = commands(text)[0]
+    first = next(words for words in commands(text) if words[0] == "estimate")
     shown = re.search(r"^Error, in total +(\S+)", text, re.MULTILINE)[1]
     assert 0 < float(shown) <= float(first[first.index("--error") + 1])
