@@ -14,7 +14,6 @@ THRESHOLDS = {
     "bloqs.primitives.prepare:MAX_LISTED_RUNS",
     "carlq.descent:MAX_SWEEPS",
     "carlq.methods.tuned.design:MAX_SCALED_FIELDS",
-    "carlq.problem.added.singularities:MAX_UNKNOWNS",
     "carlq.problem.systems.forcing:MAX_LISTED",
 }
 """Past each of these the code takes another way, and nothing is refused."""
