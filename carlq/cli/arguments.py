@@ -1,4 +1,8 @@
-"""The arguments and options that commands share. Values are checked where they are used."""
+"""The shared arguments and options that are not in `carlq.options`, and printing on standard error.
+
+These options say which problem to read, where to run and how to print. Their values are checked
+where they are used.
+"""
 
 import sys
 from collections.abc import Iterable
@@ -10,7 +14,7 @@ from carlq.errors import OptionError
 
 
 def option(name: str, metavar: str, description: str) -> Any:
-    """An option that takes a value."""
+    """A Typer option that takes a value, for which `metavar` stands in the help."""
     return typer.Option(name, metavar=metavar, help=description)
 
 
@@ -18,7 +22,8 @@ Source = Annotated[
     str,
     typer.Argument(
         metavar="PROBLEM",
-        help="A .toml, SBML, .npz or .mat file, or a name from `carlq examples`.",
+        help="The name of a built-in problem, which `carlq examples` lists, or a .toml, SBML,"
+        " .npz or .mat file.",
     ),
 ]
 Initial = Annotated[
@@ -26,35 +31,54 @@ Initial = Annotated[
     option(
         "--x0",
         "VALUES",
-        "Initial values in place of the problem's own, such as 0.1,0.6,0.1. On a periodic grid with"
-        " one axis, the number of values sets the number of points.",
+        "Replace the problem's initial values, as in `0.1,0.6,0.1`. One value for each equation,"
+        " or one for all, fills a grid. On a periodic grid with one axis, a longer list sets the"
+        " number of points.",
     ),
 ]
 Points = Annotated[
     str | None,
-    option("--points", "L", "The number of points along every axis, or along each, as in 16,8."),
+    option(
+        "--points",
+        "L",
+        "Replace the number of grid points. Give one number for every axis, or one for each as in"
+        " `16,8`.",
+    ),
 ]
 Assignments = Annotated[
     list[str] | None,
     option(
-        "--set", "NAME=VALUE", "Give a parameter or a definition another value. May be repeated."
+        "--set",
+        "NAME=VALUE",
+        "Give a parameter or a definition of the problem another value, which is a number or an"
+        " expression. You may repeat this option.",
     ),
 ]
 Workers = Annotated[
     int | None,
-    option("--workers", "COUNT", "How many processes to use. Default: one for each core."),
+    option("--workers", "COUNT", "The number of processes to use. Default: one for each core."),
 ]
 Scheduler = Annotated[
-    str | None, option("--scheduler", "ADDRESS", "Run on the Dask cluster at this address.")
+    str | None,
+    option(
+        "--scheduler",
+        "ADDRESS",
+        "Run on the Dask cluster at this address, and not on this computer.",
+    ),
 ]
 Segment = Annotated[
-    int | None, option("--segment", "NUMBER", "Which of the --segments to take, counted from 1.")
+    int | None,
+    option(
+        "--segment",
+        "NUMBER",
+        "The segment to use, counted from 1. It is needed if there are several.",
+    ),
 ]
-Json = Annotated[bool, typer.Option("--json", help="Print JSON alone on standard output.")]
+Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON in place of text.")]
 
 
 def points_from(text: str | None) -> int | list[int] | None:
-    """What --points gives: one number for every axis, or one for each."""
+    """The value of --points as `load` takes it: one number for every axis, or one for each."""
     from carlq.problem.messages import shown
 
     if text is None:

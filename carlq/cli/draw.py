@@ -14,6 +14,7 @@ from carlq.errors import OptionError
 
 
 def _checked_format(form: str | None, path: str | None) -> str:
+    """The format to write, from --format and the suffix of -o, which must not disagree."""
     from carlq.report.drawing.limits import FORMATS, format_of
 
     if form is not None and form not in FORMATS.values():
@@ -37,8 +38,8 @@ def draw(
         option(
             "--part",
             "NAME",
-            "Draw this part, such as value-oracle or step-3. By default, one run of"
-            " the circuit is drawn.",
+            "Draw this part of the circuit, such as `value-oracle` or `step-3`. Default: one"
+            " whole run.",
         ),
     ] = None,
     depth: Annotated[
@@ -46,19 +47,22 @@ def draw(
         option(
             "--depth",
             "COUNT",
-            "Open each box to show what it calls, COUNT times. The word gates "
-            "opens all of them, and overview gives an outline in one row. By "
-            "default, as far as stays easy to read.",
+            "How many times over to replace each box by the operations inside it. `gates` opens"
+            " every box down to gates, and `overview` gives an outline in one row. Default: as far"
+            " as stays easy to read.",
         ),
     ] = None,
     call_graph: Annotated[
         bool,
         typer.Option(
-            "--call-graph", help="Draw the call graph: which parts call which, and their costs."
+            "--call-graph",
+            help="Draw the call graph, which shows the parts that each part calls and what they"
+            " cost.",
         ),
     ] = False,
     list_parts: Annotated[
-        bool, typer.Option("--list-parts", help="List the names that --part takes.")
+        bool,
+        typer.Option("--list-parts", help="List the names that --part takes for this circuit."),
     ] = False,
     all_steps: Annotated[
         bool,
@@ -72,7 +76,7 @@ def draw(
         option(
             "--width",
             "COUNT",
-            "Start a new row after COUNT characters. By default, the terminal's width or 100.",
+            "Start a new row after this many characters. Default: the terminal's width, or 100.",
         ),
     ] = None,
     form: Annotated[
@@ -80,11 +84,17 @@ def draw(
         option(
             "--format",
             "NAME",
-            "Write text, svg, png, pdf or latex. By default, the file's suffix decides.",
+            "The format: `text`, `svg`, `latex`, `png` or `pdf`. The last two need -o. Default:"
+            " that of the file's suffix, or `text`.",
         ),
     ] = None,
     path: Annotated[
-        str | None, option("-o", "FILE", "Write to this file in place of standard output.")
+        str | None,
+        option(
+            "-o",
+            "FILE",
+            "Write to this .txt, .svg, .tex, .png or .pdf file. Default: standard output.",
+        ),
     ] = None,
     segment: arguments.Segment = None,
 ) -> None:

@@ -16,14 +16,27 @@ from carlq.errors import OptionError
 def estimate(
     request: Request,
     breakdown: Annotated[
-        bool, typer.Option("--breakdown", help="Show what each part of the circuit costs.")
+        bool,
+        typer.Option(
+            "--breakdown", help="Show what each part of the circuit, or each segment, costs."
+        ),
     ] = False,
     depth: Annotated[
-        bool, typer.Option("--depth", help="Find the Toffoli depth: the longest chain of Toffolis.")
+        bool,
+        typer.Option(
+            "--depth",
+            help="Find the Toffoli depth, which is the most Toffolis on a chain of gates that share"
+            " qubits.",
+        ),
     ] = False,
     formulas: Annotated[
         str | None,
-        option("--formulas", "STYLE", "Show the counts as formulas in the order: text or latex."),
+        option(
+            "--formulas",
+            "STYLE",
+            "Also give upper bounds on the counts, as formulas in the order and other sizes. The"
+            " style is `text` or `latex`.",
+        ),
     ] = None,
     as_json: arguments.Json = False,
     plot: Annotated[
@@ -38,8 +51,9 @@ def estimate(
 ) -> None:
     """Build the circuit, and print what it costs and where the error goes.
 
-    The output is one amplitude of the circuit, times a factor N called the normalization. The cost
-    is given for one run of the circuit, and for all the runs that estimate that amplitude.
+    The output is read from one amplitude of the circuit, which is multiplied by a factor N called
+    the normalization. The cost is given for one run of the circuit, for all the runs that estimate
+    that amplitude, and for the whole computation on a surface code.
     """
     if formulas not in (None, "text", "latex"):
         raise OptionError(f"--formulas must be text or latex, not {formulas!r}.")

@@ -9,12 +9,15 @@ from carlq.errors import OptionError
 
 def examples(
     name: Annotated[
-        str | None, typer.Argument(metavar="[NAME]", help="The built-in problem to print.")
+        str | None,
+        typer.Argument(
+            metavar="[NAME]", help="The built-in problem to print. Without it, all are listed."
+        ),
     ] = None,
 ) -> None:
-    """List the built-in problems, or print one as a file.
+    """List the built-in problems, or print one as a problem file.
 
-    To start from one, save it and edit it: carlq examples d2q9 > flow.toml
+    To start your own problem from one, save it with `carlq examples d2q9 > flow.toml` and edit it.
     """
     from carlq.problem.catalogue import BUILT_INS
     from carlq.problem.messages import shown, suggestion

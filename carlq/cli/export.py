@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 
 def _summary(result: "Export", path: str) -> str:
+    """What is printed after an export is written to a file: what it holds, and how to read it."""
     from carlq.numerals import number
 
     counts, settings = result.counts, result.settings
@@ -51,7 +52,8 @@ def export(
         option(
             "--format",
             "NAME",
-            "qasm, qasm3 or cirq for the gates of one run; qref or qdk for the counts of all runs.",
+            "The format. `qasm` (OpenQASM 2), `qasm3` and `cirq` hold the gates of one run of the"
+            " circuit. `qref` and `qdk` hold the counts of all the runs.",
         ),
     ] = "qasm",
     gates: Annotated[
@@ -59,11 +61,13 @@ def export(
         option(
             "--gates",
             "SET",
-            "The gates to write: rotations, which keeps rotations and Toffolis whole, or"
-            " clifford+t, which synthesizes them and counts the T gates.",
+            "The gates to write. `rotations` keeps rotations and Toffolis whole. `clifford+t`"
+            " turns them into Clifford and T gates, and counts the T gates.",
         ),
     ] = "rotations",
-    path: Annotated[str | None, option("-o", "FILE", "Write here, not to standard output.")] = None,
+    path: Annotated[
+        str | None, option("-o", "FILE", "Write to this file. Default: standard output.")
+    ] = None,
     as_json: arguments.Json = False,
     segment: arguments.Segment = None,
 ) -> None:

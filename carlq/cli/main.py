@@ -38,7 +38,7 @@ _COMMANDS: dict[Callable[..., None], str] = {
     draw: "drawing",
     examples: "listing the problems",
 }
-"""Each command, and what it is doing when it reports nothing more precise."""
+"""Each command, with the words that the progress line shows until it reports something else."""
 
 for _command in _COMMANDS:
     # Without a short_help, the list of commands cuts each description off at the end of its line.
@@ -50,13 +50,13 @@ def _program(
     context: typer.Context,
     version: Annotated[bool, typer.Option("--version", help="Show the version and exit.")] = False,
 ) -> None:
-    """Solve nonlinear differential equations, compile them to quantum circuits, and cost those.
+    """Solve nonlinear differential equations, compile them to quantum circuits, and count the cost.
 
-    The method is Carleman linearization. It turns the equations into a larger linear system, in
-    the products of up to K variables, and K is called the order. A regularizer weights the terms of
-    the resulting series, so that it converges where the plain series does not.
+    The method is Carleman linearization. It turns the equations into a larger linear system for the
+    products of up to K variables, where K is called the order. That system gives the solution as a
+    series. A regularizer weights the terms of the series, so that it converges for longer.
 
-    Start with: carlq estimate logistic. For a command's options, run: carlq COMMAND --help
+    Start with `carlq estimate logistic`. For a command's options, run `carlq COMMAND --help`.
     """
     if version or context.invoked_subcommand is None:
         print(f"carlq {__version__}" if version else context.get_help())
@@ -66,7 +66,11 @@ def _program(
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Run one command and return its exit status."""
+    """Run one command and return its exit status.
+
+    Args:
+        arguments: The words after `carlq`. By default, those of this process.
+    """
     tune_process()
     reserve_standard_output()
     for name in ("stdout", "stderr"):

@@ -19,8 +19,8 @@ def solve(
         option(
             "--times",
             "COUNT",
-            "At how many evenly spaced times from 0 to T to solve. Default: 101, or fewer"
-            " on a large grid.",
+            "The number of evenly spaced times, from 0 to the final time, at which to give the"
+            " solution. 1 gives the final time alone. Default: 101, or fewer on a large grid.",
         ),
     ] = None,
     engine: Annotated[
@@ -28,8 +28,9 @@ def solve(
         option(
             "--engine",
             "NAME",
-            "How the series is summed: modal (over the eigenvectors of the linear part), contour"
-            " (by a contour integral), or auto to choose.",
+            "The algorithm that sums the series. `modal` sums over the eigenvalues of the linear"
+            " terms in high precision, and suits small systems. `contour` integrates numerically,"
+            " and suits grids. `auto` chooses between them.",
         ),
     ] = "auto",
     perturbation: Annotated[
@@ -37,22 +38,33 @@ def solve(
         option(
             "--perturbation",
             "s",
-            "Shift the growth rates apart by amounts proportional to s, as Zhu et al. do so that no"
-            " two coincide. carlq does not need this.",
+            "Move the variables' growth rates apart by amounts in proportion to s, as Zhu et al."
+            " do so that no two coincide. It serves only to reproduce their results.",
         ),
     ] = 0.0,
     as_json: arguments.Json = False,
     csv: Annotated[
-        str | None, option("--csv", "FILE", "Write every value as CSV; - is standard output.")
+        str | None,
+        option(
+            "--csv",
+            "FILE",
+            "Write every variable at every time to this CSV file, or with `-` to standard output.",
+        ),
     ] = None,
     plot: Annotated[
-        str | None, option("--plot", "FILE", "Draw the solutions in a .png, .svg or .pdf file.")
+        str | None,
+        option(
+            "--plot",
+            "FILE",
+            "Draw the three solutions and their errors in a .png, .svg or .pdf file.",
+        ),
     ] = None,
 ) -> None:
-    """Solve a problem on this computer, and compare Carleman's series with the true solution.
+    """Solve a problem on this computer, and compare the Carleman series with the true solution.
 
-    The columns are the series as it stands (plain Carleman), the series under a regularizer, which
-    weights its terms so that it converges, and direct integration of the equations (the reference).
+    Three solutions are shown. Plain Carleman is the series as it stands. The regularized series has
+    its terms weighted so that it converges, and is what a circuit computes. The reference is a
+    direct numerical integration of the equations.
     """
     from carlq import files
     from carlq.report import plotting, serialize

@@ -21,7 +21,8 @@ def stability(
             "--scale",
             "--scales",
             metavar="VALUES",
-            help="The scales: a list such as 2,4,8 or a range such as 0:8:0.2.",
+            help="The scales to try, as a list such as `2,4,8` or a range such as `0:8:0.2`."
+            " Default: chosen by carlq.",
         ),
     ] = None,
     initial: Annotated[
@@ -29,7 +30,8 @@ def stability(
         option(
             "--initial",
             "VALUES",
-            "The initial values to try, as a list or a range. Default with --x0: just those.",
+            "The initial values to try for one variable, as a list or a range. Default: chosen by"
+            " carlq, or only that of --x0 if it is given.",
         ),
     ] = None,
     vary: Annotated[
@@ -37,8 +39,9 @@ def stability(
         option(
             "--vary",
             "NAME",
-            "The variable that takes those initial values. On a grid, a field whose peak takes"
-            " them. Default: the one that starts furthest from equilibrium.",
+            "The variable that --initial sets. For a quantity on a grid, the whole profile is"
+            " scaled to have that peak. Default: the one that starts furthest from the point of"
+            " expansion.",
         ),
     ] = None,
     orders: Annotated[
@@ -47,7 +50,8 @@ def stability(
             "--order",
             "--orders",
             metavar="VALUES",
-            help="The orders to compare. One alone stands for the four that end there.",
+            help="The orders to compare, as a list or a range. A single order K stands for K - 3"
+            " to K. Default: chosen by carlq.",
         ),
     ] = None,
     diagram: Annotated[
@@ -55,7 +59,9 @@ def stability(
         option(
             "--diagram",
             "SIGN",
-            "For the built-in phase-field, the sign of the initial values: positive or negative.",
+            "Which of the two diagrams of Zhu et al. to make for the built-in `phase-field`: that"
+            " for `positive` or for `negative` initial values. Default: the sign of the initial"
+            " state.",
         ),
     ] = None,
     regularizer: Annotated[
@@ -63,13 +69,18 @@ def stability(
         option(
             "--regularizer",
             "KIND",
-            "How the series is made to converge: piecewise, smooth or levels.",
+            "The regularizer, which weights the terms of the series: `piecewise`, `smooth` or"
+            " `levels`. Default: `piecewise` if Zhu et al. have a diagram of the problem, and"
+            " otherwise `smooth`.",
         ),
     ] = None,
     output: Annotated[
         str | None,
         option(
-            "--output", "NAME", "The variable whose final value is classed. Default: the first."
+            "--output",
+            "NAME",
+            "The variable, or linear function of the variables, whose value at the final time is"
+            " classed. Default: the first variable.",
         ),
     ] = None,
     workers: arguments.Workers = None,
@@ -82,7 +93,8 @@ def stability(
     """Map where the series converges, against the scale and an initial value.
 
     The scale c sets how quickly a regularizer's weights fall. For each scale and initial value, the
-    series is summed at several orders, and is classed as monotonic, oscillatory or divergent.
+    series is summed at several orders. Its trend as the order rises is classed as monotonic,
+    oscillatory or divergent.
     """
     from carlq.diagrams import stability as diagrams
     from carlq.report import plotting, serialize

@@ -22,11 +22,11 @@ if TYPE_CHECKING:
 
 Values = list[str] | None
 _REPEATABLE = ("time", "order", "scale", "cutoff", "error", "method")
-"""The options whose values add up when the flag is repeated. Of any other, the last holds."""
+"""The options whose lists are joined if the flag is repeated. For any other, the last is used."""
 
 
 def _several(name: str, declared: Declaration) -> tuple[Any, Any]:
-    """An option of `estimate` as text, which may hold a list."""
+    """The annotation and the default of a shared option here, where its text may be a list."""
     words, default = declared.description, declared.default
     if name in _REPEATABLE and default is not None:
         words += f"  [default: {default}]"
@@ -40,24 +40,38 @@ def _several(name: str, declared: Declaration) -> tuple[Any, Any]:
 def table(
     request: Request,
     points: Annotated[
-        Values, option("--points", "L,...", "The number of points along each axis of the grid.")
+        Values,
+        option(
+            "--points",
+            "L,...",
+            "The numbers of grid points to try. Each number applies to every axis.",
+        ),
     ] = None,
     columns: Annotated[
         Values,
         option(
             "--columns",
             "NAME,...",
-            "Columns, such as order,total_t, or a group: default, circuit, total, physical, all.",
+            "The columns to show, such as `order,total_t`. The names `default`, `circuit`,"
+            " `total`, `physical` and `all` stand for groups of columns.",
         ),
     ] = None,
     style: Annotated[
-        str | None, option("--format", "NAME", "Print text, csv, json, markdown or latex.")
+        str | None,
+        option(
+            "--format",
+            "NAME",
+            "The format to print: `text`, `csv`, `json`, `markdown` or `latex`. Default: `text`.",
+        ),
     ] = None,
     as_json: arguments.Json = False,
     save: Annotated[
         Values,
         option(
-            "-o", "FILE", "Keep the rows in a .txt, .csv, .json, .md or .tex file. May be repeated."
+            "-o",
+            "FILE",
+            "Save the rows, as they finish, in a .txt, .csv, .json, .md or .tex file. You may"
+            " repeat this option.",
         ),
     ] = None,
     plot: Annotated[
@@ -68,27 +82,39 @@ def table(
         option(
             "--plot-x",
             "NAME",
-            "The column to plot against. Default: the setting with the most values.",
+            "The column for the plot's horizontal axis. Default: the option with the most values.",
         ),
     ] = None,
-    plot_y: Annotated[Values, option("--plot-y", "NAME,...", "The columns to plot.")] = None,
+    plot_y: Annotated[
+        Values,
+        option(
+            "--plot-y",
+            "NAME,...",
+            "The columns to plot, each in a panel of its own. Default:"
+            " `normalization,total_t,total_qubits`.",
+        ),
+    ] = None,
     resume: Annotated[
-        bool, typer.Option("--resume", help="Compute only the rows that the saved JSON lacks.")
+        bool,
+        typer.Option(
+            "--resume",
+            help="Compute only the rows that are missing from a saved .json table, which is"
+            " PROBLEM or the file of -o.",
+        ),
     ] = False,
     rerun: Annotated[
-        bool, typer.Option("--rerun", help="Compute every row of a saved table afresh.")
+        bool, typer.Option("--rerun", help="Compute every row of the saved table PROBLEM again.")
     ] = False,
     workers: arguments.Workers = None,
     scheduler: arguments.Scheduler = None,
 ) -> None:
-    """Estimate the cost for every combination of several settings.
+    """Estimate the cost for every combination of the values that you list.
 
-    Every option of `carlq estimate` takes a list, such as 2,4,8. A number also takes a range:
-    2:16, 2:16:2 in steps of 2, or 2:64:x2 in factors of 2. So does a parameter, as in
-    --set r=1,2,4. The word auto stands for a value that carlq chooses. To list several values of
-    --x0 or --about, put each in brackets, as in [0.1,0.2],[0.3,0.4].
+    Each option that describes the estimate takes a list, such as `2,4,8`. A number also takes a
+    range: `2:16`, or `2:16:2` in steps of 2, or `2:64:x2` in factors of 2. So does a parameter, as
+    in `--set r=1,2,4`.
 
-    PROBLEM may also be a table that was saved with -o FILE.json.
+    PROBLEM may also be a table that was saved with `-o FILE.json`.
     """
     is_saved = request.source.lower().endswith(".json")
     if as_json and style not in (None, "json"):
@@ -97,7 +123,7 @@ def table(
         raise OptionError("--plot-x and --plot-y need a picture to go in. Add --plot FILE.")
     if rerun and (resume or not is_saved):
         raise OptionError("--rerun takes a saved table and no --resume: carlq table FILE.json.")
-    if is_saved and (points or not request.is_bare):
+    if is_saved and (points or not request.is_only_a_source):
         raise OptionError(
             f"{request.source} is a saved table, and has its own settings.\n"
             "Leave them out, or give the problem in its place."
@@ -172,6 +198,7 @@ def table(
 
 
 def _sweep(request: Request, **keywords: Any) -> "Table":
+    """Compute the table of a problem, as opposed to opening a saved one."""
     from carlq.tables.table import table
 
     return table(
@@ -184,6 +211,7 @@ def _sweep(request: Request, **keywords: Any) -> "Table":
 
 
 def _report_failures(result: "Table") -> None:
+    """Warn if some rows failed, and raise an error if all of them did."""
     failed = [row for row in result.rows if row.failure]
     if failed and len(failed) == result.size:
         unreachable = all("unreachable" in row.notes for row in failed)
@@ -198,7 +226,7 @@ def _report_failures(result: "Table") -> None:
 
 @contextlib.contextmanager
 def _stopping_as_on_ctrl_c() -> Iterator[None]:
-    """Let SIGTERM, which a batch queue sends, stop the workers and show the finished rows."""
+    """Treat SIGTERM, which a batch queue sends, as Ctrl-C: stop, and show the finished rows."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return

@@ -19,13 +19,19 @@ def verify(
         option(
             "--simulator",
             "NAME",
-            "cirq (the whole state vector), sparse (only the amplitudes that are not 0), both,"
-            " sample (random paths through the gates, for --method local), or auto to choose.",
+            "The simulator. `cirq` holds the whole state vector, `sparse` holds only the"
+            " amplitudes that are not 0, and `both` runs the two and compares them. `sample`"
+            " follows random paths through a circuit of the `local` method. `auto` chooses one"
+            " that suits the circuit.",
         ),
     ] = "auto",
     as_json: arguments.Json = False,
 ) -> None:
-    """Simulate the circuit gate by gate, and compare it with the classical solution."""
+    """Simulate the circuit gate by gate, and check that it computes the series.
+
+    The result is compared with the same series, summed on this computer. The exit status is 1 if
+    any check fails.
+    """
     request.check_outputs()
     result = request.with_compiled(
         lambda one: carlq.verify(one, simulator=simulator), to_verify=True
