@@ -157,7 +157,8 @@ def _papers_diagrams() -> str:
 
 def files() -> dict[str, str]:
     """The page. Its template must place each command, and each shared option, exactly once."""
-    shared, placed = _shared(), []
+    shared = _shared()
+    placed: list[str] = []
 
     def group(*flags: str) -> str:
         placed.extend(flags)
