@@ -36,7 +36,7 @@ Use = TypeVar("Use", bound=Callable[..., Any])
 
 
 class Contender(NamedTuple):
-    """What one method came to, or the `reason` why it does not apply."""
+    """The cost and the series of one method's circuit, or the `reason` why it has none."""
 
     method: str
     t: int | None = None
@@ -49,20 +49,27 @@ class Contender(NamedTuple):
 
 @attrs.frozen(eq=False, repr=False)
 class Circuit(Tabulated):
-    """A circuit W for one problem and time, with x(T) = offset + normalization·<outcome|W|0>.
+    """A quantum circuit W for one problem and one time T, as `compile` gives it.
+
+    One amplitude of W holds the output at T:
+
+        output(T) = offset + normalization·<outcome|W|0>
+
+    Printing a circuit shows what was chosen, the gates and registers of one run, and any warnings.
+    A notebook shows the same as tables. Pass it to `estimate`, `verify`, `draw` or `export`.
 
     Attributes:
-        problem: What was compiled.
-        settings: The time, error and output asked for.
-        options: The method and the other choices of circuit.
-        truncation: The series that was chosen, and its error.
+        problem: The problem that was compiled.
+        settings: The time, the error and the output that were asked for.
+        options: The method, and the other options that shape the circuit.
+        truncation: The Carleman series that was chosen, and its truncation error.
         gradient_bitsize: The width of the phase gradient, or 0 if rotations are synthesized.
-        final_state: The solution, if the task is to prepare it. W then holds it in its register
-            `state`, where its register `flags` is 0.
-        contenders: Every method, if the best was asked for.
-        replaced: The default method, if this one took its place.
-        default: The circuit of that method, if it has one.
-        cheaper: A method that is much cheaper than this one, which is the default.
+        final_state: The classical solution at T if `task="state"`, and otherwise None. W then
+            holds that state in its register `state`, where its register `flags` is 0.
+        contenders: The result of every method, if `method="best"` was asked for.
+        replaced: The result of the default method, if another method took its place.
+        default: The circuit of the default method in that case, if it could be built.
+        cheaper: The result of a much cheaper method, if this circuit uses the default one.
     """
 
     _renderer = "circuit_view"
@@ -83,12 +90,12 @@ class Circuit(Tabulated):
 
     @cached_property
     def core(self) -> Bloq:
-        """W before any phase gradient is given to it."""
+        """W with synthesized rotations, before any phase gradient is attached."""
         return self.method.bloq(self.plan)
 
     @property
     def bloq(self) -> Bloq:
-        """W, an ordinary Qualtran bloq. Every register starts at 0."""
+        """The circuit W, as an ordinary Qualtran bloq. Every register starts at 0."""
         return self.with_gradient(self.core)
 
     def with_gradient(self, bloq: Bloq) -> Bloq:
@@ -100,7 +107,7 @@ class Circuit(Tabulated):
 
     @property
     def offset(self) -> float:
-        """That of the output."""
+        """The value of the output that an amplitude of 0 stands for."""
         return self.output.at(self.problem.centre)
 
     @cached_property
@@ -110,11 +117,12 @@ class Circuit(Tabulated):
 
     @cached_property
     def added_variables(self) -> tuple[AddedVariable, ...]:
-        """Those that make the equations polynomial."""
+        """The variables that were added to make the equations polynomial."""
         return added_variables(self.problem)
 
     @property
     def order(self) -> int:
+        """The order K at which the Carleman series is truncated."""
         return self.plan.regularizer.order
 
     @property
@@ -128,26 +136,51 @@ class Circuit(Tabulated):
 
     @property
     def degree(self) -> int:
+        """The degree of the polynomial in the Carleman matrix that W applies, or 0 if none."""
         return self.plan.degree
 
     @property
     def normalization(self) -> float | int:
-        """N for the output, in the user's units. An int where a float would overflow."""
+        """The factor N from the amplitude to the output, in the problem's own units.
+
+        It is an `int` where a float would overflow.
+        """
         return plain_number(self.exact_normalization())
 
     def outcome(self, variable: str | None = None) -> int:
-        """The basis state of W's registers that holds a variable; by default, the output."""
+        """The basis state of W's registers whose amplitude holds a variable.
+
+        Args:
+            variable: The name of a variable. By default, the output.
+
+        Returns:
+            The state as a whole number, whose top bit is the first qubit of the first register.
+
+        Raises:
+            OptionError: If the circuit does not hold that variable. A circuit holds only its
+                output if that is a sum of variables, or if its method is `local`.
+        """
         if variable in (None, self.settings.output, self.output.name):
             return self.method.outcome(self.plan)
         index = self.problem.observable(variable).variable
         if index is None or (outcome := self.method.variable_outcome(self.plan, index)) is None:
-            raise OptionError(
-                f"this circuit does not hold that quantity. Compile it with output={variable!r}."
-            )
+            remedy = f"Compile it with output={variable!r}"
+            if index is not None and self.output.variable is not None:
+                raise OptionError(
+                    f"a circuit of the method {self.options.method} holds only its output,"
+                    f' {self.output.name}. {remedy}, or with method="tuned", which holds every'
+                    " variable."
+                )
+            raise OptionError(f"this circuit does not hold that quantity. {remedy}.")
         return outcome
 
     def value(self, amplitude: float, variable: str | None = None) -> float:
-        """The value at T that an amplitude of `outcome(variable)` stands for."""
+        """Turn an amplitude into the value at T that it stands for, in the problem's own units.
+
+        Args:
+            amplitude: The amplitude of the basis state `outcome(variable)` after W has run.
+            variable: The name of a variable. By default, the output.
+        """
         if variable in (None, self.settings.output, self.output.name):
             return float(self.offset + self.exact_normalization() * amplitude)
         index = self.index(variable)
@@ -158,7 +191,7 @@ class Circuit(Tabulated):
         return self.problem.index_of(self.settings.output if variable is None else variable)
 
     def exact_normalization(self, index: int | None = None) -> Fraction:
-        """N of a variable; by default, of the output."""
+        """The normalization N of the variable with this index, or by default of the output."""
         if index is None:
             return self.method.normalization(self.plan)
         unit = self.plan.units[index // self.problem.system.points]
@@ -166,8 +199,8 @@ class Circuit(Tabulated):
 
     @property
     def encoding_error(self) -> float:
-        """What the phase gradient's rounding and the `epsilon` of the user's own encodings can
-        add to the output."""
+        """A bound on the error in the output from the phase gradient's rounding and from the
+        `epsilon` of the user's own encodings."""
         encodings = self.oracles.encodings.values()
         query = max((float(e.epsilon / e.alpha) for e in encodings), default=0.0)
         error = Fraction(math.expm1(self.method.queries(self.plan) * math.log1p(query)))
@@ -178,14 +211,14 @@ class Circuit(Tabulated):
 
     @cached_property
     def state_norm(self) -> float:
-        """That of the truncated series at T, which is what the circuit holds."""
+        """The 2-norm of the truncated series at T, which is the state that the circuit holds."""
         tolerance = 1e-4 * min(self.settings.error, 1)
         values = self.truncation.study.final_state(self.plan.regularizer, tolerance).values
         return float(scipy.linalg.norm(values, check_finite=False))
 
     @cached_property
     def amplitude(self) -> Fraction:
-        """The norm of the good part of one run."""
+        """The norm of the part of one run's state in which every flag is 0."""
         if not 0 < (norm := self.state_norm) < math.inf:
             raise AccuracyError(
                 f"at order {self.order} the series has the norm {norm:g} at T, so there is"
@@ -200,7 +233,10 @@ class Circuit(Tabulated):
         return AmplitudeAmplification.certain(self.core, self.amplitude, "flags")
 
     def to_dict(self) -> dict[str, Any]:
-        """What was asked for and what was chosen."""
+        """The options that were asked for and the parameters that were chosen, as plain data.
+
+        Its keys are the first of those that `carlq estimate --json` prints.
+        """
         regularizer = self.plan.regularizer
         mapped, cutoff = regularizer.has_scale, regularizer.cutoff
         methods = [contender._asdict() for contender in self.contenders]
@@ -242,8 +278,11 @@ class Circuit(Tabulated):
 
 
 def or_with_default(use: Use) -> Use:
-    """`use`, which falls back on the default method's circuit if another replaced that one and
-    cannot do what is asked. Only some methods have a given part, or suit a given simulator."""
+    """Wrap `use` so that it tries the default method's circuit if the one given refuses.
+
+    That applies when another method replaced the default one unasked, since only some methods have
+    a given part or suit a given simulator.
+    """
 
     @wraps(use)
     def attempt(*arguments: Any, **options: Any) -> Any:

@@ -122,7 +122,7 @@ def register_sizes(bloq: Bloq) -> Mapping[str, SymbolicInt]:
 
 
 def signature_width(bloq: Bloq) -> SymbolicInt:
-    """That of all its registers together, without work qubits."""
+    """The width of all the bloq's registers together, without work qubits."""
     return sum(register_sizes(bloq).values())
 
 

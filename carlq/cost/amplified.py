@@ -21,7 +21,7 @@ _GRADIENT_SHARE = 0.25
 
 @attrs.frozen(eq=False)
 class AmplifiedCost(LogicalCost):
-    """Errors are distances between normalized states, in the 2-norm."""
+    """The cost of preparing the state. Its errors are 2-norm distances between unit vectors."""
 
     @property
     def whole(self) -> Bloq:
@@ -70,7 +70,7 @@ class AmplifiedCost(LogicalCost):
 
     @property
     def success_probability(self) -> float:
-        """That of one run with no amplification."""
+        """The chance that one run succeeds, with no amplification."""
         return float(self.circuit.amplitude**2)
 
     @property
@@ -102,5 +102,5 @@ class AmplifiedCost(LogicalCost):
 
 
 def logical_cost(circuit: Circuit) -> LogicalCost:
-    """That of the circuit's task."""
+    """The cost of the circuit's task: estimating a value, or preparing the state."""
     return AmplifiedCost(circuit) if circuit.options.task == "state" else LogicalCost(circuit)

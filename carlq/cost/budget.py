@@ -17,7 +17,7 @@ PADDING = 7
 _SIGNIFICANT_BITS = 6
 _WIDEST, _QUADRATURE = 300.0, 256
 _LEAST_RISK = 3e-7
-"""About the tail of the best window at the widest."""
+"""About the least chance of failure that a window reaches within `_WIDEST`."""
 _CIRCUIT_RISK = 0.01
 """The share of the failure probability given to each of two faults of amplitude estimation's own
 gates: the cut Fourier transform, and the synthesis of their rotations."""
@@ -45,7 +45,7 @@ class Risks(NamedTuple):
 
 
 def risks(confidence: float, mixed: bool = False) -> Risks:
-    """Each share is about where a little more of it saves as much as it costs the window."""
+    """Share out the chance of failure, at about the shares that make the total cost least."""
     mixing = 0.1 * (1 - confidence) * mixed
     alone = 1 - confidence - mixing
     sign, leak = max(0.02 * alone, _LEAST_RISK), 0.005 * alone
@@ -84,8 +84,10 @@ def best_window(confidence: float) -> PhaseWindow:
 
 
 def _probability_within(width: float, taper: float) -> float:
-    """That P times the error in the phase is within `width`, as P grows. Its density is the
-    square of the window's Fourier transform, a sum of two sincs."""
+    """The chance that P times the error in the phase is within `width`, for large P.
+
+    Its density is the square of the window's Fourier transform, a sum of two sincs.
+    """
 
     def density(u: Any) -> Any:
         return (np.sinc(u / math.tau - taper / 2) + np.sinc(u / math.tau + taper / 2)) ** 2
@@ -94,7 +96,7 @@ def _probability_within(width: float, taper: float) -> float:
 
 
 def operator_error_allowed(confidence: float) -> float:
-    """How far each of those two faults may move the final state."""
+    """How far the cut Fourier transform, or the one-off rotations, may move the final state."""
     return (1 - confidence) * _CIRCUIT_RISK / 2
 
 
@@ -130,7 +132,7 @@ def rounded_points(least: Fraction | int) -> int:
 
 
 def measure_only(error: float, normalization: Fraction, confidence: float) -> Split:
-    """All of `error` for the measurement."""
+    """The split that gives all of `error` to the measurement, and none to synthesis."""
     numbers = best_window(confidence).constant, normalization, error
     (a, b), (c, d), (e, f) = (number.as_integer_ratio() for number in numbers)
     points = rounded_points(-(-a * c * f // (b * d * e)))  # constant·N/error, exactly

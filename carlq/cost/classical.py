@@ -17,7 +17,7 @@ from carlq.problem.building import in_basis
 from carlq.registry import method_class
 
 OPERATIONS_A_SECOND = 1e9
-"""Of one processor core."""
+"""The arithmetic operations that one processor core does in a second."""
 OPERATIONS_A_DRAW = 10
 _SAMPLING = "sampling"
 
@@ -49,7 +49,7 @@ class ClassicalAlternative:
 
     @property
     def work(self) -> float:
-        """That of `route`."""
+        """The work of the route that `route` names."""
         return self.routes.get(self.route, self.integration)
 
     def to_dict(self) -> dict[str, Any]:

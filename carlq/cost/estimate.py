@@ -46,11 +46,14 @@ class Cheaper(NamedTuple):
 
 @attrs.frozen(eq=False, repr=False)
 class Estimate(Tabulated):
-    """The cost of finding one output, or of preparing the state, counted from the bloqs themselves.
+    """The cost of finding one output, or of preparing the state, as `estimate` gives it.
+
+    Every logical count comes from the bloqs themselves. Printing an estimate shows what
+    `carlq estimate` prints, with the warnings first. A notebook shows the same as tables.
 
     Attributes:
-        circuit: The compiled circuit.
-        hardware: What the physical cost assumes.
+        circuit: The compiled `Circuit`, which is one run of the computation.
+        hardware: The `Hardware` that the physical cost assumes.
     """
 
     _renderer = "estimate_view"
@@ -64,17 +67,27 @@ class Estimate(Tabulated):
 
     @property
     def bloq(self) -> Bloq:
-        """The whole computation: amplitude estimation, or amplification, on `circuit.bloq`."""
+        """The whole computation as a Qualtran bloq: amplitude estimation on `circuit.bloq`.
+
+        `bloq.amplitude(reading)` turns a measurement of its register `phase` into the amplitude,
+        or into NaN if the sign is in doubt. For `task="state"` it is amplitude amplification.
+        """
         return self.logical.bloq
 
     @property
     def run(self) -> Counts:
-        """One run of `circuit.bloq`."""
+        """The counts of one run of `circuit.bloq`.
+
+        They are a named tuple of `toffoli` (Toffoli, And and CSwap gates), `rotations` (those that
+        are synthesized), `t` (all T gates, with 4 for each Toffoli and those of the rotations),
+        `qubits` (logical, at the widest point), `bare_t` (T gates that the circuit has as such)
+        and `measurements` (one for each And that is uncomputed).
+        """
         return self.logical.run
 
     @property
     def total(self) -> Counts:
-        """All of `bloq`."""
+        """The counts of the whole computation, `bloq`, with the same fields as `run`."""
         return self.logical.total
 
     @property
@@ -84,12 +97,19 @@ class Estimate(Tabulated):
 
     @property
     def errors(self) -> dict[str, float]:
-        """The five parts of the error and their `total`, in the units of the output variable."""
+        """Each part of the error and their `total`, in the units of the output.
+
+        The parts are `truncation`, `polynomial`, `block_encoding`, `preparation` and `measurement`.
+        For `task="state"` each is a distance between normalized states.
+        """
         return self.logical.errors
 
     @property
     def error_kinds(self) -> dict[str, str]:
-        """How each part of the error is known. The user's own oracles are taken at their word."""
+        """How each part of `errors` is known: in words such as "measured", "bounded" or "exact".
+
+        The error of a bloq of your own is taken on trust, and is called "as declared".
+        """
         oracles = self.circuit.oracles
         confidence = f"{100 * self.circuit.options.confidence:g}% confidence"
         return {
@@ -102,9 +122,12 @@ class Estimate(Tabulated):
 
     @property
     def amplification(self) -> dict[str, Any] | None:
-        """For the task `state`: the `success_probability` of one run, the `rounds`, a lower bound
-        on the `final_success_probability`, the `norm` of the truncated series at T, which sets
-        them, and the `solution_norm` ‖x(T)‖ from direct integration."""
+        """The amplitude amplification of `task="state"`, or None for a value.
+
+        It has the `success_probability` of one run, the number of `rounds`, a lower bound on the
+        `final_success_probability`, the `norm` of the truncated series at T, which sets those
+        three, and the `solution_norm` ‖x(T)‖ from direct integration.
+        """
         if not isinstance(cost := self.logical, AmplifiedCost):
             return None
         assert cost.circuit.final_state is not None
@@ -118,50 +141,74 @@ class Estimate(Tabulated):
 
     @property
     def cheaper_method(self) -> Cheaper | None:
-        """If no method was given, one whose circuit was built and is at least ten times cheaper."""
+        """Another method whose circuit is at least ten times cheaper, or None if none is known.
+
+        It has the name of the `method`, and `log10_factor`, the base-10 logarithm of the saving in
+        T gates. Other methods are tried only if `method` was not given.
+        """
         if (other := self.circuit.cheaper) is None or other.t is None:
             return None
         return Cheaper(other.method, math.log10(self.total.t) - math.log10(max(other.t, 1)))
 
     @property
     def repeat(self) -> list[str]:
-        """The options that give the same circuit and the same counts, with no search."""
+        """The options that rebuild this estimate with no search, as words of a command line."""
         return repeat_options(self.circuit, self.hardware)
 
     @cached_property
     def physical(self) -> PhysicalCost:
+        """The cost on a surface code, in the configuration of least qubits × time.
+
+        It has `physical_qubits`, `run_time` in seconds, `code_distance`, `factories` and
+        `failure_probability`. If no configuration meets the failure budget of `hardware`, those
+        are None and `reason` says why.
+        """
         return physical_cost(self.logical, self.hardware)
 
     @cached_property
     def classical(self) -> ClassicalAlternative | None:
-        """Roughly what an ordinary computer would spend on the same answer, if F_j are known."""
+        """Roughly what an ordinary computer would spend on the same answer.
+
+        It is None for a `DeclaredProblem`, which has no matrices.
+        """
         if is_declared(self.circuit.problem.system):
             return None
         return classical_alternative(self.circuit, self.physical, self.errors["measurement"])
 
     def breakdown(self) -> dict[str, dict[str, int]]:
-        """The total by part, the dearest first. `synthesis_t` is the share of `t` that rotations
-        take."""
+        """The total cost by named part of the circuit, the dearest first.
+
+        Returns:
+            For each part, its `toffoli`, `rotations` and `t` counts, and `synthesis_t`, which is
+            the share of `t` that the rotations take.
+        """
         return {name: self._part(name, gates) for name, gates in self.logical.breakdown().items()}
 
     @property
     def preparation(self) -> dict[str, int]:
-        """The share of one run that prepares the initial state, as a part of `breakdown`."""
+        """The gates of one run that prepare the initial state x0, as a row of `breakdown`."""
         gates = count_parts(self.circuit.bloq).get("preparation", GateCounts())
         return self._part("preparation", gates)
 
     @property
     def overhead(self) -> dict[str, int]:
-        """What `total` has beyond `repetitions` bare runs: the reflections, the phase registers,
-        any controls on the runs, and any phase gradient, which all runs share."""
+        """The `toffoli`, `rotations`, `t` and `qubits` that `total` has beyond its runs.
+
+        They are those of the reflections, the phase registers, any controls on the runs, and any
+        phase gradient, which all runs share.
+        """
         run, runs = self.logical.bare_run, self.repetitions
         more = {name: getattr(self.total, name) - runs * getattr(run, name) for name in _ADDITIVE}
         return more | {"qubits": self.total.qubits - run.qubits}
 
     @property
     def estimation(self) -> dict[str, Any] | None:
-        """For the task `value`: its `kind`, `direct` or `hadamard`, the `sign_runs` among the
-        repetitions, and `t_if_sign_in_doubt`, the T gates in all if that test does not decide."""
+        """Which amplitude estimation is used, or None for `task="state"`.
+
+        Its `kind` is `direct` or `hadamard`. A direct one first finds the sign of the amplitude, in
+        `sign_runs` of the `repetitions`. If that test leaves the sign in doubt, a Hadamard test has
+        to follow, and the whole takes `t_if_sign_in_doubt` T gates.
+        """
         if self.amplification:
             return None
         sign_runs = self.logical.sign_runs
@@ -181,23 +228,40 @@ class Estimate(Tabulated):
         }
 
     def plot(self, path: File | None = None) -> Figure:
-        """The figure of `carlq estimate --plot`: physical qubits against run time.
+        """Plot the physical qubits against the run time, as `carlq estimate --plot` does.
 
         Args:
             path: A .png, .svg or .pdf file to save the figure in.
+
+        Returns:
+            The Matplotlib figure.
         """
         return rendered("trade_off_picture", self, path)
 
     def toffoli_depth(self) -> dict[str, int]:
-        """That of one run (`circuit`), and an upper bound on the `total`."""
+        """The Toffoli depth: the most Toffoli gates that have to run one after another.
+
+        Returns:
+            The depth of one run under `circuit`, and an upper bound for the whole computation
+            under `total`.
+
+        Raises:
+            LimitError: If one run has too many gates to go through one by one.
+        """
         return dict(zip(("circuit", "total"), self.logical.toffoli_depths(), strict=True))
 
     def formulas(self) -> dict[str, sympy.Expr]:
-        """Upper bounds in K and the other sizes, for circuits of this shape."""
+        """Upper bounds on the counts of circuits of this shape, as SymPy expressions.
+
+        Their symbols are the order K and the other sizes, whose values `symbol_values` gives.
+
+        Raises:
+            OptionError: If the method has no formulas.
+        """
         return formulas(self.logical)
 
     def symbol_values(self) -> dict[sympy.Symbol, sympy.Expr]:
-        """What the symbols of `formulas` stand for in this estimate."""
+        """The value in this estimate of each symbol of `formulas`."""
         return symbol_values(self.logical)
 
     @cached_property
@@ -213,7 +277,11 @@ class Estimate(Tabulated):
 
     @property
     def warnings(self) -> list[str]:
-        """What anyone who quotes these numbers has to know."""
+        """Sentences that anyone who quotes these numbers has to know.
+
+        They say, for example, that the truncation error is above the error asked for, or that the
+        answer is known with no circuit.
+        """
         circuit, truncation = self.circuit, self.errors["truncation"]
         found = []
         if math.isnan(truncation):
@@ -246,7 +314,10 @@ class Estimate(Tabulated):
         return found
 
     def to_dict(self) -> dict[str, Any]:
-        """What `carlq estimate --json` prints. A count too large for a double is an int."""
+        """Everything that `carlq estimate --json` prints, as plain data.
+
+        A number that is too large for a float is an `int`.
+        """
         return self.circuit.to_dict() | {
             "liu_ratio": liu_ratio(self.circuit.problem, self.circuit.settings.time),
             "errors": self.errors,

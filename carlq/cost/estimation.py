@@ -23,7 +23,7 @@ from carlq.series.numbers import log_of
 SIGN_PADDING = 2
 SPARE_RUNS = 10
 _MOST_SIGN_POINTS = 0.5
-"""Beside those of the size. A sign test with more cannot pay."""
+"""The most points of a sign test, as a share of those that find the size. More cannot pay."""
 
 
 class Scheme(NamedTuple):
@@ -85,7 +85,7 @@ class EstimationPlanner:
         return prices.t_count(self.circuit.with_gradient(scheme.bloq))
 
     def cheapest(self) -> Scheme:
-        """By the count of the whole, for each draft whose runs alone cost less than the best."""
+        """The scheme with the fewest T gates. A draft is counted in full only if it may win."""
         signed = self._signed(self.risks.alone)
         if self.circuit.options.minimize == "qubits":  # a second reading takes more of them
             return self._finished(signed)
@@ -103,14 +103,14 @@ class EstimationPlanner:
         return self._is_short(scheme) and self._knows_value and not is_narrowest
 
     def run_bound(self, scheme: Scheme) -> RunBound:
-        """A bound for the runs at other sizes."""
+        """A bound on the number of runs, which also holds at other orders and grids."""
         if self.has_short_bound(scheme):
             return self._short_bound
         return self._short_bound._replace(linear=budget.best_window(1 - self.risks.alone).constant)
 
     @cached_property
     def _short_bound(self) -> RunBound:
-        """What a bias reaches for any amplitude, with a sixteenth to spare for going without."""
+        """The runs of a biased estimation of any amplitude, plus a sixteenth for an unbiased."""
         size = budget.best_window(1 - self.risks.after_sign).constant
         return RunBound(17 / 16 * size / 2, 4 * math.sqrt(size * self._sign_constant))
 
@@ -158,7 +158,7 @@ class EstimationPlanner:
         return _Draft(bloq, run, split, log_precision, confidence)
 
     def _direct_drafts(self) -> Iterator[_Draft]:
-        """With W as it is, and with a bias that keeps a small amplitude clear of 0.
+        """Direct drafts: with W as it is, and with a bias that keeps a small amplitude clear of 0.
 
         The classical value of the series says how coarse the sign test can be. It sets the cost
         alone: with any sign test the answer meets its error.

@@ -75,17 +75,17 @@ class LogicalCost:
 
     @property
     def whole(self) -> Bloq:
-        """The whole computation, before any phase gradient is given to it. It has `repetitions`."""
+        """The whole computation, before any phase gradient is attached. It has `repetitions`."""
         return self.scheme.bloq
 
     @property
     def repeated(self) -> Bloq:
-        """The form in which it runs the circuit, outside any sign test."""
+        """The form of W that the estimation repeats, apart from the runs of any sign test."""
         return self.scheme.run
 
     @property
     def sign_runs(self) -> int:
-        """Those of the `repetitions` that only find the sign."""
+        """How many of the runs only find the sign of the amplitude."""
         whole = self.whole
         return whole.sign.repetitions if isinstance(whole, DirectAmplitudeEstimation) else 0
 
@@ -120,7 +120,7 @@ class LogicalCost:
 
     @property
     def t_per_rotation(self) -> int:
-        """That of a run."""
+        """The T gates of each rotation inside a run of W."""
         return self.prices.run
 
     def counts(self, bloq: Bloq) -> Counts:
@@ -163,7 +163,7 @@ class LogicalCost:
         return {name: parts[name] for name in sorted(parts, key=lambda name: -shares[name])}
 
     def toffoli_depths(self) -> tuple[int, int]:
-        """That of one run, and a bound on the total, in which no two runs overlap."""
+        """The Toffoli depth of one run, and a bound on the total in which no runs overlap."""
         if (gates := count_gates(self.repeated).gates) > MAX_DEPTH_GATES:
             raise LimitError(
                 f"the depth is found gate by gate, and one run has {gates:,}, past the limit of "

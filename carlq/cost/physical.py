@@ -219,7 +219,7 @@ def _described(layout: _Layout, hardware: Hardware) -> PhysicalCost:
 
 
 def _trade_off(qubits: int, demand: Demand, hardware: Hardware) -> list[PhysicalCost]:
-    """From the first kind of factory that meets the budget. The published kinds come first."""
+    """The configurations with the first kind of factory that can meet the failure budget."""
     for supplies in _SUPPLIES[hardware.architecture](demand):
         useful = _undominated(supplies, lambda s: (s.qubits, s.cycles, s.failure, s.states))
         layouts = (

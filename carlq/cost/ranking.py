@@ -21,7 +21,7 @@ def with_rotations(circuit: Circuit) -> Iterator[Circuit]:
 
 
 def cheapest(circuits: Sequence[Circuit], hardware: Hardware) -> Circuit:
-    """By what their options say to minimize, and then by T gates. A lone one is not counted."""
+    """The circuit with the least of what `minimize` names, and then with the fewest T gates."""
 
     def rank(circuit: Circuit) -> tuple[float, int]:
         cost, minimize = logical_cost(circuit), circuit.options.minimize
@@ -33,7 +33,7 @@ def cheapest(circuits: Sequence[Circuit], hardware: Hardware) -> Circuit:
 
 
 def contender(circuit: Circuit) -> Contender:
-    """Its row among the methods."""
+    """The circuit's row in a comparison of methods."""
     total, error = logical_cost(circuit).total, circuit.truncation_error.error
     chosen = circuit.order, circuit.plan.regularizer.kind
     return Contender(circuit.options.method, total.t, total.qubits, *chosen, error)

@@ -11,11 +11,11 @@ from carlq.options import CircuitOptions, Hardware, Settings, declarations, flag
 
 _CHOSEN = ("order", "scale", "cutoff", "regularizer", "rotations")
 _ALWAYS = ("time", "error", "method")
-"""Those that are spelt out even at their defaults."""
+"""The options that are spelt out even at their defaults."""
 
 
 def repeat_options(circuit: Circuit, hardware: Hardware) -> list[str]:
-    """As words of a command line. Those that change the problem, such as --set, are not here."""
+    """The options as words of a command line, without those that change the problem."""
     values: dict[str, Any] = {}
     for record in (circuit.settings, circuit.options, hardware):
         values |= attrs.asdict(record, recurse=False)

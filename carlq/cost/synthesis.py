@@ -1,4 +1,4 @@
-"""What a rotation costs in T gates, and so what any gates do."""
+"""The T gates that a synthesized rotation takes, and so the T count of any gates."""
 
 from __future__ import annotations
 
@@ -56,7 +56,7 @@ class Prices(NamedTuple):
         return self.one_off if part in ONE_OFF_PARTS else self.run
 
     def inside(self, bloq: Bloq) -> Prices:
-        """Those that hold for all that `bloq` calls."""
+        """The prices that apply to everything that `bloq` calls."""
         return self._replace(run=self.of_part(getattr(plain(bloq), "part", None)))
 
     def t_count(self, bloq: Bloq) -> int:

@@ -28,7 +28,7 @@ ORDER, DEGREE, POINTS = (sympy.Symbol(name, positive=True, integer=True) for nam
 
 
 def usual_order(order: int) -> int:
-    """The one of 1, 2, 3, 5, 9, 17, ... whose choices a forecast at this order may borrow."""
+    """`order` rounded down to 1, 2, 3, 5, 9, 17, ..., so that forecasts can share a design."""
     return order if order < 3 else 2 ** ((order - 1).bit_length() - 1) + 1
 
 
@@ -41,7 +41,7 @@ class Method(abc.ABC):
     """
 
     regularizers: Sequence[str] = REGULARIZERS
-    """The kinds that it takes."""
+    """The kinds of regularizer that the method takes."""
     is_baseline = False
     """Whether it is kept only for comparison, and so is never suggested."""
     max_verified: float = math.inf
@@ -72,18 +72,18 @@ class Method(abc.ABC):
 
     @abc.abstractmethod
     def bloq(self, plan: Any) -> Bloq:
-        """W. Its registers start at 0."""
+        """The circuit W. Its registers start at 0."""
 
     @abc.abstractmethod
     def normalization(self, plan: Any) -> Fraction:
-        """That of the output, in the user's units."""
+        """The normalization N of the output, in the user's units."""
 
     def outcome(self, plan: Any) -> int:
         """The basis state of W's registers whose amplitude is the output."""
         return 0
 
     def variable_outcome(self, plan: Any, variable: int) -> int | None:
-        """The same for any variable, or None if W does not hold it."""
+        """The basis state whose amplitude is a variable, or None if W does not hold it."""
         return None
 
     def queries(self, plan: Any) -> int:
@@ -119,7 +119,7 @@ class Method(abc.ABC):
         return ()
 
     def error_parts(self, plan: Any) -> Mapping[str, float]:
-        """What `plan.polynomial_error` is the sum of, by name, if it is no polynomial's."""
+        """The named terms of `plan.polynomial_error`, for a method that applies no polynomial."""
         return {}
 
     def cost_factors(self, plan: Any) -> Mapping[str, float]:

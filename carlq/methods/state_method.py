@@ -57,7 +57,7 @@ class StateMethod(Method):
         self._state = cache(self.state)
 
     def for_settings(self, settings: Settings) -> StateMethod:
-        """For another output or error at the same time. It shares the states that are built."""
+        """The method for another output or error at the same T. It reuses this one's bloqs."""
         other = type(self)(self.problem, settings, self.oracles)
         other._state = self._state
         return other

@@ -25,15 +25,16 @@ from carlq.segments.sharing import Sharing, majority
 from carlq.validation import checked_count
 
 _T_PER_ROTATION = 100
-"""About. It only weighs one segment against another."""
+"""A rough price of a rotation. It only weighs one segment against another."""
 _MOST_POLYNOMIAL = 0.1
+"""The share of a reading's error past which its polynomial is planned again, more precisely."""
 
 
 class Reading(NamedTuple):
     """Variables of one segment that are read alike: their circuits differ only in X gates.
 
     Attributes:
-        circuit: That of the first of them, with the error and the confidence of one estimation.
+        circuit: The first variable's circuit, with the error and confidence of one estimation.
         variables: Their indices. In the last segment the only one is the output.
         repeats: How often each is estimated. The median is taken.
         risk: A bound on the chance that the median of one of them misses its error.
@@ -48,12 +49,12 @@ class Reading(NamedTuple):
 
 
 class Chain:
-    """What `compile` gives for a problem in segments.
+    """The circuits of a problem in segments, one after another, as `compile` gives them.
 
     Attributes:
         route: The ends and the orders of the segments, and their truncation error.
         segments: Each has a `start`, an `end`, an `order` and a `problem`.
-        settings: With an absolute error.
+        settings: The settings that were asked for, with the error made absolute.
     """
 
     def __init__(self, problem: Problem, request: CircuitRequest) -> None:
@@ -79,23 +80,30 @@ class Chain:
         self._built: dict[int, Circuit] = {}
 
     def circuit(self, number: int) -> Circuit:
-        """That of one segment's first reading. The segments are numbered from 1."""
+        """The circuit of one segment's first reading. The segments are numbered from 1."""
         checked_count(number, "--segment", 1, len(self.segments))
         return self.readings[number - 1][0].circuit
 
     @property
     def circuits(self) -> list[Circuit]:
-        """That of each segment's first reading."""
+        """The circuit of each segment's first reading."""
         return [own[0].circuit for own in self.readings]
 
     def check(self) -> None:
-        """Raise what an estimate would, short of building every circuit: the loop is run with the
-        forecast errors put in, and the circuit that is forecast to be dearest is built."""
+        """Raise the errors that an estimate would, without building every circuit.
+
+        The loop is run with the forecast errors put in, and the dearest circuit is built.
+        """
         self.sharing.confirmed(self._forecast)
         self.first_circuit(int(np.argmax([segment.price for segment in self.segments])))
 
     def first_circuit(self, place: int, segment: Segment | None = None) -> Circuit:
-        """Before the errors are settled. `segment` may be the same cut about another state."""
+        """A segment's first circuit, planned for the errors that are forecast.
+
+        Args:
+            place: The index of the segment, from 0.
+            segment: The same stretch of time, expanded about another state, to build instead.
+        """
         if segment:
             return segment.circuit(self.request, self._forecast[place].min())
         if place not in self._built:
@@ -117,12 +125,12 @@ class Chain:
 
     @property
     def error_in_loop(self) -> float:
-        """The largest in the output, with all those errors put in at their worst signs."""
+        """The error of the output at T when every reading is off by its error, at worst."""
         return self._shared[2]
 
     @cached_property
     def readings(self) -> list[list[Reading]]:
-        """By segment. Each has a share of the chance of failure in proportion to its cost."""
+        """Each segment's readings, which share the chance of failure in proportion to cost."""
         spent = [cost / error for cost, error in zip(self._shared[0], self.errors, strict=True)]
         each = (1 - self.options.confidence) / sum(own.sum() for own in spent)
         return [[*self._read(place, each * own)] for place, own in enumerate(spent)]

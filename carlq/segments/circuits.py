@@ -48,14 +48,14 @@ class _OneOutput:
 
 
 class Segment:
-    """One cut, expanded about the state that was read before it.
+    """One stretch of time, with the equations expanded about the state read before it.
 
     The last segment is read for the output. Any other is read for each of its variables, which in
     a basis are the coordinates z1, z2 and so on.
 
     Attributes:
-        problem: Its time runs from 0 to the segment's length.
-        price: A forecast of the root of its cost.
+        problem: The expanded equations. Their time runs from 0 to the segment's length.
+        price: A forecast of the square root of the segment's cost.
     """
 
     def __init__(self, route: Route, time: float, cut: Cut, state: Array) -> None:
@@ -90,7 +90,10 @@ class Segment:
         return self._route.output.name if self.is_last else self.problem.variable_name(reading)
 
     def _expanded(self) -> tuple[Problem, str]:
-        """With one more field, a constant, that carries the slope at the first state."""
+        """The segment's problem, and the name of the output that its circuit is planned for.
+
+        The problem has one more field, a constant, which carries the slope at the first state.
+        """
         first, own, whole = self._first, self.coordinates, self._route.problem
         lattice, fields, visible = whole.lattice, len(own.units), len(whole.field_names)
         point = narrowed(first.point.reshape(fields, -1)).astype(np.longdouble)
@@ -133,7 +136,7 @@ class Segment:
         return problem, output.name
 
     def circuit(self, request: CircuitRequest, error: float) -> Circuit:
-        """That of the first reading, fit for any reading whose error is at least this."""
+        """The first reading's circuit. Its plan suits any reading with at least this error."""
         name, refusals = request.options.method, []
         circuits: list[Circuit] = []
         for method in METHODS if name == BEST else [name]:
@@ -185,7 +188,7 @@ class Segment:
         return attrs.evolve(circuit, gradient_bitsize=LogicalCost(circuit).gradient_bitsize_needed)
 
     def _choice(self, settings: Settings, plan: Plan, distance: float) -> Choice:
-        """A reading is of the series itself. The route accounts for its truncation."""
+        """The segment's series, with no truncation error: the route accounts for that."""
         measured = Measurement(0.0, 0.0, "left to the segments", final=(distance, distance))
         settings = attrs.evolve(settings, order=self.order)
         return Choice(self.problem, settings, plan.regularizer, measured=measured)

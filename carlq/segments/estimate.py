@@ -33,7 +33,7 @@ _PARTS = ("polynomial", "block_encoding", "preparation", "measurement")
 
 
 class Counted(NamedTuple):
-    """A reading: one run of its circuit, and all the estimations of all its variables."""
+    """The counts of a reading: of one run, and of every estimation of all its variables."""
 
     reading: Reading
     run: Counts
@@ -51,7 +51,7 @@ class Counted(NamedTuple):
 
 
 def summed(counts: Iterable[Counts]) -> Counts:
-    """Of circuits that run one after another on the same qubits."""
+    """The counts of circuits that run one after another on the same qubits."""
     columns = dict(zip(Counts._fields, zip(*counts, strict=True), strict=True))
     return Counts(**{name: (max if name == "qubits" else sum)(c) for name, c in columns.items()})
 
@@ -72,7 +72,7 @@ class SegmentedEstimate(Tabulated):
 
     @cached_property
     def counted(self) -> list[list[Counted]]:
-        """By segment."""
+        """The counts of each reading, in a list for each segment."""
         readings = self.circuit.readings
         each = progress.tracked(readings, "counting the gates", len(readings), "segments")
         return [[*map(Counted.of, own)] for own in each]
@@ -121,7 +121,7 @@ class SegmentedEstimate(Tabulated):
 
     @cached_property
     def physical(self) -> PhysicalCost:
-        """Of the circuits one after another, with no time for the ordinary computer between."""
+        """The surface-code cost of the circuits in turn, with no time between them."""
         return physical_cost(cast(LogicalCost, self), self.hardware)  # which reads only `total`
 
     @property

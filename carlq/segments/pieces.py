@@ -28,7 +28,7 @@ DENSE = 64
 _EXPLICIT_UP_TO = 60.0
 """The time times the fastest rate, past which an implicit integrator is the quicker."""
 _MOST_EVALUATIONS = 30_000
-"""Of one series."""
+"""The most evaluations of the rate in integrating one series."""
 
 
 class _GivenUpError(Exception):
@@ -131,7 +131,7 @@ class Piece:
         return rates, modes * np.linalg.solve(modes, self._listed[first:, 0].astype(float))
 
     def lifted(self, state: Array, time: float) -> Array:
-        """With the hidden fields, which follow from the state and the time, and are never read."""
+        """The state followed by the hidden fields, which it and the time determine."""
         parts, shape = [state], self.problem.lattice.shape
         if self._origin and self._form:
             values = Doubles(self._form, state.reshape(-1, *shape), time)

@@ -38,7 +38,7 @@ class Leg(NamedTuple):
 
 
 class Reference:
-    """By direct integration. At the time of an event it has the value before the event.
+    """The solution by direct integration. At the time of an event, it has the value before it.
 
     Attributes:
         legs: One for each piece.

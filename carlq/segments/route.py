@@ -26,17 +26,19 @@ from carlq.series.answer import Answer, last_change
 from carlq.validation import Percentage
 
 MAX_ORDER = 5
-"""The highest that is chosen. Where the lengths are given, it is twice this."""
+"""The highest order that is chosen. Where the lengths are given, it is twice this."""
 _LADDER = 2.0 ** (np.arange(-6, 3) / 2)
-"""The lengths that are tried, beside that of the segment before."""
+"""The lengths that are tried, as multiples of the length of the segment before."""
 _MOST_TRUNCATION = 0.5
 _LARGE_ERROR = 0.3
 """Past this share in one segment, an error may stop growing with the length, and look cheap."""
 _PASSES, _MOVES = 6, 40
 _CROWDING = ((0.25, 400), (1.5, MAX_SEGMENTS))
-"""With more readings each must fail less often, which raises the root of the cost by the first of
-these powers of their number. Past its count of segments the second is taken, since every
-segment has to be built."""
+"""Pairs of a power and a most number of segments. A route of n segments is charged n to that power.
+
+The first power is the true effect on the root of the cost: with more readings, each must fail less
+often. If it gives too many segments, the second prefers longer ones, since each has to be built.
+"""
 
 
 class Cut(NamedTuple):
@@ -72,7 +74,7 @@ class Route:
     """The segments of one problem. Nothing here depends on the method.
 
     Attributes:
-        settings: With an absolute error.
+        settings: The settings that were asked for, with the error made absolute.
         truncation: The largest error in the output when every reading is exact. It is measured.
     """
 
@@ -115,7 +117,7 @@ class Route:
         return trivial.of_answer(answer, self.output.name, self.settings.error)
 
     def start(self, time: float, state: Array) -> Start:
-        """That of the segment which follows a reading of this state."""
+        """The start of the segment that follows a reading of this state at this time."""
         leg = self.reference.leg_after(time)
         state = leg.jump(state) if time == leg.piece.start else state
         return Start(leg.piece, state, time, self.effects, self.settings.basis)
@@ -151,7 +153,7 @@ class Route:
         return Run(states, starts, ends)
 
     def error_of(self, run: Run) -> float:
-        """The largest in the output, for a run at the reference's times."""
+        """The largest error in the output, for a run at the reference's times."""
         worst = abs(self.output.of(run.states) - self.expected)[self._counted].max()
         return float(worst) + self.doubt if np.isfinite(run.ends).all() else math.inf
 
@@ -185,9 +187,10 @@ class Route:
         return 1e-6 / self.effects.largest(time)
 
     def _chosen(self) -> tuple[list[Cut], float]:
-        """The cost is W²/(1 - E), where W and E are the sums of the prices and of the errors.
+        """The cuts of least forecast cost, and their truncation error.
 
-        So at its least, a unit of error is worth W/2(1 - E). Each pass takes that from the last.
+        The cost is W²/(1 - E), where W and E are the sums of the prices and of the errors. So at
+        its least, a unit of error is worth W/2(1 - E). Each pass takes that from the one before.
         """
         if listed := listed_segments(self.settings.segments):
             cuts = self._checked([Cut(*pair) for pair in listed])
@@ -265,7 +268,7 @@ class Route:
         return counts.tolist()
 
     def _adapted(self, start: Start, length: float | None, worth: float | None) -> _Step:
-        """The ladder of lengths moves up or down until the best is not at its end."""
+        """The best next segment. The range of lengths moves until the best lies inside it."""
         time, last = start.time, start.piece.end
         fastest = abs(start.piece.jacobian(time, start.state)).sum(axis=1).max()
         length = length or min((last - time) / 2, 1 / (fastest or 1e-300))
@@ -315,7 +318,7 @@ class Route:
 
 
 def _end(time: float, length: float, last: float) -> float:
-    """In few digits, and never so near the last that a sliver is left."""
+    """The end of a segment, in few digits, and never so near `last` that a sliver is left."""
     if time + 1.2 * length >= last:
         return last
     return round(float(time + length), 1 - math.floor(math.log10(length)))

@@ -27,7 +27,7 @@ class Sensitivities:
     signs over each field.
 
     Attributes:
-        times: Those that are watched. They crowd where the output moves, and the last is T.
+        times: The watched times. They crowd where the output moves, and the last is T.
         of_output: Which of the watched quantities are the output.
     """
 
@@ -55,7 +55,7 @@ class Sensitivities:
             adjoint = _before_events(leg, values[0], allowed).reshape(adjoint.shape)
 
     def at(self, time: float) -> Array:
-        """By variable and by watched quantity, for the state before any event at this time."""
+        """The derivatives by variable and by watched quantity, before any event at this time."""
         knots, values = next(leg for leg in self._legs if time <= leg[0][-1])
         place = max(int(np.searchsorted(knots, time)), 1)
         share = (time - knots[place - 1]) / (knots[place] - knots[place - 1])
@@ -67,7 +67,7 @@ class Sensitivities:
         return np.maximum(abs(later).max(axis=1), self.instant(time, basis))
 
     def instant(self, time: float, basis: Array | None) -> Array:
-        """The same for what is watched, taken at the time of the error itself."""
+        """How much a unit of each coordinate moves the watched quantities at that same time."""
         watched = self._watched_at(time)
         return abs(watched if basis is None else basis.T @ watched).max(axis=1)
 
@@ -111,7 +111,7 @@ def _stepped(matrix: Any, values: Array) -> Array:
 
 
 def _before_events(leg: Leg, adjoint: Array, sizes: Array) -> Array:
-    """Only a problem with no grid has events."""
+    """The adjoint carried back through a leg's events. Only a problem with no grid has any."""
     if leg.jump(leg.before) is leg.before:
         return adjoint.copy()
     nudges, after = 1e-6 * sizes, leg.jump(leg.before)

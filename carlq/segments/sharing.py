@@ -48,7 +48,7 @@ class Sharing:
         ]
 
     def effects(self, place: int) -> Array:
-        """By reading and by watched quantity."""
+        """The sensitivities of one segment, by reading and by watched quantity."""
         segment = self._segments[place]
         if segment.is_last:
             return np.eye(1, len(self._allowed), self.final) / self._route.settings.error
@@ -56,7 +56,7 @@ class Sharing:
         return own if segment.basis is None else segment.basis.T @ own
 
     def errors(self, costs: Sequence[Array]) -> list[Array]:
-        """Those of least cost, if a reading to within δ costs its entry in `costs` over δ.
+        """The errors of least total cost, if a reading to within δ costs its `costs` over δ.
 
         Each is in proportion to the root of its cost over its sensitivity.
         """
@@ -96,7 +96,7 @@ class Sharing:
         return np.sum([own @ abs(self.effects(place)) for place, own in enumerate(errors)], axis=0)
 
     def _in_classes(self, shares: Array) -> Array:
-        """Readings of one class share a circuit, so a grid has few to build."""
+        """Round each field's errors to a few sizes, so that a grid has few circuits to build."""
         if len(shares) == 1:
             return shares
         rows = shares.reshape(-1, self._route.problem.lattice.points)

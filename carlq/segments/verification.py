@@ -58,7 +58,7 @@ class LoopVerification(Tabulated):
 
 
 def verify_loop(chain: Chain, simulator: str) -> LoopVerification:
-    """Amplitudes are read exactly, so only truncation and the circuits' own errors are left."""
+    """Simulate each circuit, read its amplitudes exactly, and build the next one from them."""
     route, results = chain.route, []
     state = route.reference.legs[0].before
     spans = progress.tracked(route.spans, "running the loop", len(route.spans), "segments")

@@ -243,3 +243,12 @@ def test_a_local_estimate_shows_its_own_errors_and_the_classical_alternative(cli
     assert facts["classical"]["samples"] == pytest.approx(walks, rel=0.2)
     narrow = cli(*words, "--json", "--minimize", "qubits").json()
     assert narrow["total"]["qubits"] <= facts["total"]["qubits"]
+
+
+def test_a_circuit_that_holds_only_its_output_names_the_remedy():
+    problem = carlq.load("kpp-fisher", x0=0.1, points=4)
+    asked, other = {"time": 0.2, "error": 0.01}, problem.variables[1]
+    with pytest.raises(carlq.OptionError, match=r'local holds only its output.*method="tuned"'):
+        carlq.compile(problem, method="local", **asked).outcome(other)
+    tuned = carlq.compile(problem, method="tuned", **asked)
+    assert tuned.outcome(other) != tuned.outcome()

@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from fractions import Fraction
 
+import attrs
 import mpmath
 import numpy as np
 import pytest
@@ -217,3 +218,25 @@ def test_the_split_is_asked_for_every_level_s_rate_and_weight(shift, radius):
     total = expm(time * generator)[0] @ radius**k
     assert runs.log_normalization(levels, time) == pytest.approx(math.log(total))
     assert total * math.exp(log_error) <= 1e-3 / 2
+
+
+@pytest.mark.parametrize(("problem", "order"), [(PAIR, 1), (PAIR, 3), (RING, 4)])
+@pytest.mark.parametrize("error", [1e-9, 1e-2])
+def test_the_size_in_doubles_is_that_of_the_polynomial(problem, order, error):
+    method, regularizer = TunedMethod(problem, Settings(time=0.1), Oracles()), plain(order)
+    design = attrs.evolve(method._design(regularizer), stairs=())
+    levels = design.encoding.levels(np.zeros(order))
+    exact = polynomial.newton_polynomial(problem.system, regularizer, 0.1, design, error, 60)
+    quick = polynomial.exponential_size(regularizer, 0.1, design.centre_at(levels), levels, error)
+    assert quick == pytest.approx((exact.log_normalization, len(exact.nodes)), abs=1e-11)
+
+
+def test_weights_where_a_node_cancels_a_level():
+    """With no F1 beyond the shift, the node kσ takes all the weight that stays on level k."""
+    levels, row, wanted = Levels(3, -1.0, {1: 0.0, 2: 0.5}, 2.0), np.eye(3)[0], [2.0]
+    nodes = [-2.0, -1.0, -1.0, -2.0, -4.0, -3.0, -1.0]
+    for node in nodes:
+        row = row @ (np.diag(abs(-np.arange(1, 4) - node)) + np.diag([0.5, 1.0], 1))
+        wanted.append(row @ 2.0 ** np.arange(1, 4))
+    assert wanted[-1] == 0 < wanted[-3]
+    assert np.exp(levels.log_weights(nodes)) == pytest.approx(wanted, rel=1e-12, abs=0)

@@ -14,8 +14,10 @@ from carlq.cost.logical import LogicalCost
 from carlq.progress import ExhaustedError
 from carlq.search import refusal
 from carlq.segments.chain import Chain
+from carlq.segments.pieces import Piece
 from carlq.segments.route import Route
 from carlq.segments.sharing import majority
+from tests.simulation import on_grid
 
 ROOT = Path(__file__).parents[2]
 HARE = ROOT / "examples" / "hare-lynx.toml"
@@ -236,3 +238,14 @@ def test_depth_is_refused_before_any_circuit_is_built(cli, monkeypatch):
     monkeypatch.setattr(Chain, "first_circuit", None)
     result = cli("estimate", "logistic", "--time", "1", "--segments", "4", "--depth")
     assert "take one circuit" in result.err
+
+
+@pytest.mark.parametrize("points", [4, 80], ids=["dense", "sparse"])
+def test_the_terms_of_a_rate_by_their_degree(points):
+    problem = on_grid({"u": "u_xx + u - u^3"}, {"u": 0.1}, points)
+    rate = Piece(problem, 0, 1).polynomial
+    point, *levels = np.random.default_rng(0).normal(size=(3, points))
+    terms = rate.by_degree(point, 6)(np.vstack([levels, np.zeros((4, points))]))
+    for s in (0.0, 0.7, -1.3):
+        moved = point + s * levels[0] + s**2 * levels[1]
+        assert s ** np.arange(7) @ terms == pytest.approx(rate(moved))

@@ -95,7 +95,7 @@ def _rescaled(block: Block, scales: tuple[float, ...]) -> Block:
 
 
 def _ways(system: PolynomialSystem, degree: int) -> tuple[Stencil | None, list[Structured]]:
-    """The stencil, unless that is past its limit and there are other ways, and those."""
+    """The stencil of an F_j, or None if it is past its limit, and its structured encodings."""
     structured = Structured.of(system, degree)
     try:
         return Stencil.of(system, degree), structured
@@ -106,7 +106,7 @@ def _ways(system: PolynomialSystem, degree: int) -> tuple[Stencil | None, list[S
 
 
 def _work(block: Block) -> float:
-    """The queries go as α."""
+    """Roughly a block's share of the cost, since the number of queries is in proportion to α."""
     return block.norm * block.rotations
 
 

@@ -73,7 +73,7 @@ class DeclaredProblem:
             )
 
     def _bound(self, degree: int) -> float:
-        """On ‖F_j‖."""
+        """An upper bound on ‖F_j‖."""
         return float(self.encodings[degree].alpha + self.encodings[degree].epsilon)
 
     def stand_in(self) -> Problem:

@@ -23,14 +23,14 @@ class Factors(NamedTuple):
 
 
 def snapped(values: Array, unit: float = 1.0) -> Array:
-    """With sizes that differ only by rounding made equal, or 0, so that angles can be shared."""
+    """Make sizes that differ only by rounding equal, or 0, so that angles can be shared."""
     sizes = np.unique(np.append(abs(values), 0))
     firsts = sizes[np.diff(sizes, prepend=-np.inf) > ROUNDING * unit]
     return np.sign(values) * firsts[np.searchsorted(firsts, abs(values), side="right") - 1]
 
 
 def _basis(rows: Array) -> list[Array]:
-    """Of the span of orthonormal rows. It does not depend on which rows a library found."""
+    """A basis of the span of orthonormal rows, whichever such rows a library has found."""
     found, rest = [], rows.copy()
     for _ in rows:
         sizes = np.linalg.norm(rest, axis=0)

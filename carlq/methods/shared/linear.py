@@ -56,7 +56,7 @@ def log_norm(system: PolynomialSystem) -> float:
 
 
 def _by_stretches(system: PolynomialSystem) -> float:
-    """That bound, from the stencil.
+    """The bound of `log_norm`, found from the stencil.
 
     A block B between two points adds at most (BBᵀ)^½ to the block of each with itself. So the
     bound is the largest eigenvalue of one small matrix for each stretch. It is exact for a

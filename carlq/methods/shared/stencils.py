@@ -34,7 +34,7 @@ _ITERATIONS = 24
 
 
 class StencilTables(NamedTuple):
-    """As `bloqs.encodings.stencil.StencilEncoding` takes them."""
+    """The tables that `bloqs.encodings.stencil.StencilEncoding` takes, and α²."""
 
     choose: tuple[Range, ...]
     damping: tuple[Range, ...]

@@ -201,7 +201,7 @@ class Structured:
 
     @cached_property
     def norm(self) -> float:
-        """α."""
+        """The normalization α of the encoding."""
         matrix = float(abs(self.factors.diagonal).max()) if self.factors else 0.0
         return matrix + sum(branch[0].size for branch in self.branches)
 
@@ -219,7 +219,7 @@ class Structured:
 
     @cached_property
     def rotations(self) -> float:
-        """Roughly how many a query takes, with its Toffolis at their price in rotations."""
+        """Roughly the rotations of a query, with its Toffolis at their price in rotations."""
         total = 0.0
         if factors := self.factors:
             normals = factors.each_slot * self.degree + factors.before + factors.after

@@ -36,7 +36,7 @@ def _run_steps(plan: TunedPlan, encodings: dict[int, WiredEncoding]) -> tuple[Ru
 def assembled(
     plan: TunedPlan, slot: int, given: Mapping[int, WiredEncoding], prepare: Bloq | None
 ) -> PathWeightedLCU:
-    """On slots of `slot` qubits, with any encodings and preparation that the user has given."""
+    """The plan's bloq on slots of `slot` qubits, with any encodings and preparation given."""
     flows, bits = plan.flows, plan.precision
     encodings = {
         degree: given[degree] if isinstance(block, Given) else encode(block, bits)

@@ -65,7 +65,7 @@ _MAX_REFINED_DEGREE = 500
 
 
 def _usual(regularizer: Regularizer) -> Regularizer:
-    """The one whose design this one's forecast borrows, so that a search needs few designs."""
+    """A rounded regularizer whose design a forecast borrows, so that a search needs few."""
     order = usual_order(regularizer.order)
     if not regularizer.is_mapped:
         return Regularizer("none", 0.0, 1.0, order, order)
@@ -152,7 +152,7 @@ class TunedMethod(StateMethod):
         )
 
     def with_fewer_angles(self, plan: TunedPlan) -> TunedPlan:
-        """With the angles of light nodes shared. Shared steps have few to begin with."""
+        """The plan in which nodes of little flow share angles. One with `runs` is left alone."""
         if plan.runs or not plan.degree:
             return plan
         rotations = plan.degree * step_rotations(

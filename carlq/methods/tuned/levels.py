@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from carlq.errors import LimitError
 
 MAX_DIGITS = 120
-"""Of α_j and of ‖x0‖^(j - 1), so that their product fits in a double."""
+"""The most digits of α_j and of ‖x0‖^(j - 1), so that their product fits in a double."""
 _HALVINGS = np.array([0, 1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 64])
 
 
@@ -60,7 +60,7 @@ class Levels:
 
     @property
     def weighted(self) -> list[int]:
-        """Those of them that y0 has any of."""
+        """The reached levels in which the initial vector y0 is not 0."""
         return [k for k in self.reached if self.log_level_weights[k - 1] > -math.inf]
 
     @cached_property
@@ -72,7 +72,7 @@ class Levels:
 
     @cached_property
     def _hops(self) -> dict[int, NDArray[np.float64]]:
-        """By the number of levels crossed, with ‖x0‖^k folded in so that nothing overflows."""
+        """H above its diagonal, by the number of levels crossed, with ‖x0‖^k folded in."""
         return {
             degree - 1: self._k[: 1 - degree] * norm * self.radius ** (degree - 1)
             for degree, norm in self.norms.items()

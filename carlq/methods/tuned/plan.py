@@ -44,7 +44,7 @@ class TunedPlan(Plan):
 def plan_of_nothing(
     system: PolynomialSystem, regularizer: Regularizer, units: NDArray[np.float64]
 ) -> TunedPlan:
-    """For an answer that is exactly 0."""
+    """The plan for an answer that is exactly 0."""
     return TunedPlan(
         regularizer=regularizer,
         degree=0,
@@ -73,7 +73,7 @@ def exact_norms(
 
 
 def step_rotations(blocks: Mapping[int, Block], order: int, has_slots: bool) -> float:
-    """Roughly. A chain has one node a step; otherwise every level has its own angles."""
+    """Roughly the rotations of one step. Each level has its own, unless there is only one path."""
     blocks = {degree: block for degree, block in blocks.items() if degree <= order}
     chain = not blocks[1].norm and len(blocks) <= 2
     step: float = 4 if chain else (4 + len(blocks)) * order

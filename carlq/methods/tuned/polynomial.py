@@ -51,7 +51,7 @@ def newton_polynomial(
     budget: float,
     bits: int,
 ) -> NewtonForm:
-    """Within `budget` of g in the output, and with `bits` correct bits of its weight."""
+    """A polynomial within `budget` of g in the output, whose weight has `bits` correct bits."""
     levels = design.encoding.levels(regularizer.log_weights(time))
     exact, far = interpolates(regularizer, levels), FAR_TAIL_SHARE * budget
 

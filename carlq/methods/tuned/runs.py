@@ -24,7 +24,7 @@ from carlq.series.precision import adaptive, rational
 SHARED_FROM = 400
 """The mean number of steps from which they are shared."""
 MAX_STEPS = 10**15
-"""Past this, rounding the norms to doubles alone would make N grow."""
+"""The most steps. With more, rounding the norms to doubles would by itself make N grow."""
 _EVEN_UP_TO = 8
 """Runs this short seldom hop twice, so even odds for their middle level cost next to nothing."""
 _LAYERS = 400  # about as many as `poisson.split` gives

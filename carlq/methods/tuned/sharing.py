@@ -66,7 +66,7 @@ def _groups(choices: Sequence[_Choice], allowed: float) -> Iterator[list[_Choice
 
 
 class _Odds:
-    """Those of one step's edges, set one bit of the branch at a time, as its tables are.
+    """The odds of one step's edges, set one bit of the branch at a time, as its tables are.
 
     Args:
         roots: The root of each edge's share of N², were it prepared with certainty.
@@ -74,7 +74,7 @@ class _Odds:
 
     Attributes:
         chances: Of each edge, in parts of `whole`.
-        saved: The number of angles.
+        saved: How many angles the sharing saves.
     """
 
     def __init__(self, flows: Sequence[Flow], roots: list[float], allowed: float) -> None:
@@ -89,7 +89,7 @@ class _Odds:
                 self._share(group)
 
     def _choices(self, bit: int) -> list[_Choice]:
-        """In the order of the table: by the higher bits, the waiting bit and then the level."""
+        """The choices in table order: by the higher bits, the waiting bit and then the level."""
         sides: dict[tuple[int, bool, int], tuple[list[int], list[int]]] = {}
         for place, (flow, code) in enumerate(zip(self._flows, self._codes, strict=True)):
             key = code >> bit + 1, flow.source[1], flow.source[0]
