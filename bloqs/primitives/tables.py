@@ -121,7 +121,8 @@ class RotationTable(WiredBloq):
             return self
         angles = leaves(self._tree)
         steps = _steps([-angles[-1], *angles, _NONE, angles[0]])  # with the ends of both forms
-        return type(self), self.bitsize, forks(self._tree), bytes(starmap(_kind, steps))
+        kind: type = type(self)
+        return kind, self.bitsize, forks(self._tree), bytes(starmap(_kind, steps))
 
     def wire(self, w: Wiring, index: Qubits, target: Qubit) -> None:
         angles = leaves(tree := self._tree)
