@@ -144,17 +144,17 @@ def _arctangent(top: int, bottom: int, bits: int) -> int:
     tangent = math.isqrt((top << 2 * bits) // bottom)
     outer, ctx.prec = ctx.prec, bits + 8
     try:
-        return int(
-            (arb((tangent, -bits)).atan() * _units_a_radian(bits)).mid().floor().unique_fmpz()
-        )
+        unit, units_a_radian = _units(bits)
+        return int(((unit * tangent).atan() * units_a_radian).mid().floor().unique_fmpz())
     finally:
         ctx.prec = outer
 
 
 @cache
-def _units_a_radian(bits: int) -> arb:
+def _units(bits: int) -> tuple[arb, arb]:
+    """2^-bits, and 2^bits/π."""
     with ctx.workprec(bits + 8):
-        return 2**bits / arb.pi()
+        return arb((1, -bits)), 2**bits / arb.pi()
 
 
 def turns_to_damp(weight: Fraction, precision: int) -> Fraction:

@@ -6,7 +6,7 @@ import math
 from collections.abc import Hashable, Iterable
 from contextlib import ExitStack
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import groupby
 from typing import Any
 
@@ -90,35 +90,37 @@ class PrepareConditional(WiredBloq):
         return isinstance(self.states, HasLength)
 
     @cached_property
-    def _tables(self) -> list[RotationTable]:
-        tables: list[list[Range]] = [[] for _ in range(self.bitsize)]
-        keys = 1 << self.key_bitsize
-        for start, stop, state in self.states:
-            splits = _splits(state, self.bitsize, self.precision)
-            for table, angles in zip(tables, splits, strict=True):
-                if keys == 1:
-                    table += angles
-                    continue
-                for first, last, turns in angles:
-                    for base in range(first * keys, last * keys, keys):
-                        table.append((base + start, base + stop, turns))
-        return [
-            RotationTable(bit + self.key_bitsize, tuple(sorted(table)))
-            for bit, table in enumerate(tables)
-        ]
-
-    @cached_property
     def pattern(self) -> Hashable:
-        return self if self.is_symbolic() else (type(self), *[t.pattern for t in self._tables])
+        return self if self.is_symbolic() else (type(self), *[t.pattern for t in _tables(self)])
 
     def wire(self, w: Wiring, key: Qubits, state: Qubits) -> None:
-        for bit, table in enumerate(self._tables):
+        for bit, table in enumerate(_tables(self)):
             w.add(table, index=[*state[:bit], *key], target=state[bit])
 
     def outline(self, o: Outline) -> None:
         assert isinstance(self.states, HasLength)
         angles, tables = self.states.n, self.bitsize
         outline_tables(o, tables, angles, angles - tables, self.key_bitsize + self.bitsize - 1)
+
+
+@lru_cache(maxsize=8)
+def _tables(prepare: PrepareConditional) -> list[RotationTable]:
+    """The table of each bit. Few are kept, since a long circuit has a great many."""
+    tables: list[list[Range]] = [[] for _ in range(prepare.bitsize)]
+    keys = 1 << prepare.key_bitsize
+    for start, stop, state in prepare.states:
+        splits = _splits(state, prepare.bitsize, prepare.precision)
+        for table, angles in zip(tables, splits, strict=True):
+            if keys == 1:
+                table += angles
+                continue
+            for first, last, turns in angles:
+                for base in range(first * keys, last * keys, keys):
+                    table.append((base + start, base + stop, turns))
+    return [
+        RotationTable(bit + prepare.key_bitsize, tuple(sorted(table)))
+        for bit, table in enumerate(tables)
+    ]
 
 
 @attrs.frozen(cache_hash=True)
