@@ -93,6 +93,7 @@ class TunedMethod(StateMethod):
         top_unit = float(self._units[: len(problem.field_names)].max())
         self._ceilings = np.zeros(len(self._units)) if oracles else top_unit / self._units
         self._ceilings[len(problem.field_names) :] *= 2.0**40
+        self._weights = self._output.field_norms
         self._gain = top_unit * self._output.norm()
         self._budget = POLYNOMIAL_SHARE * self._error / self._gain
         self._alphas = {degree: float(given.alpha) for degree, given in self._given.items()}
@@ -174,7 +175,7 @@ class TunedMethod(StateMethod):
             encodings = (Encoding({1: f, **self._nonlinear}, scales, self._radii) for f in linear)
             return descend(cost, map(TunedDesign, encodings))
 
-        design, main = cheapest_at(np.ones(len(self._radii))), self._output.field_norms.argmax()
+        design, main = cheapest_at(np.ones(len(self._radii))), self._weights.argmax()
         if self._ceilings.all() and any(isinstance(block, Structured) for block in linear):
             exponents = balancing_exponents(self._system)
             balanced = 2 ** (exponents - np.ceil(exponents - np.log2(self._ceilings)).max())
@@ -210,7 +211,8 @@ class TunedMethod(StateMethod):
         return Forecast(log_normalization + self._log_unit(design), step * degree)
 
     def _log_unit(self, design: TunedDesign) -> float:
-        return math.log(self._output.norm(self._units * design.encoding.scales))
+        units = (self._units * design.encoding.scales)[: len(self._weights)]
+        return math.log(math.hypot(*(self._weights * units).tolist()))
 
     def _levels(self, regularizer: Regularizer, design: TunedDesign) -> Levels:
         return design.encoding.levels(regularizer.log_weights(self._time))
