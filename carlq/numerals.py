@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import math
 from decimal import Decimal
+from numbers import Integral
 
 
 def number(value: float | int | None, digits: int = 3) -> str:
     """A count in full up to a million, and anything else to a few digits: 1,024 or 1.54e20."""
     if value is None or (isinstance(value, float) and math.isnan(value)):
         return "unknown"
+    if isinstance(value, Integral):  # NumPy's too
+        value = int(value)
     if isinstance(value, float) and math.isinf(value):
         return "infinite"
     if isinstance(value, int) and abs(value) < 10**6:

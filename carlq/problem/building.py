@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import attrs
 import numpy as np
@@ -28,15 +28,10 @@ def build(
     name: str,
     source: str,
     field_names: Sequence[str],
-    terms: Mapping[int, Terms],
-    data: FieldData,
-    lattice: Lattice,
-    held: Lattice,
+    equations: Equations,
     about: State | None = None,
-    rescale: bool = True,
-    added: int = 0,
 ) -> Problem:
-    """The problem with these terms, which may include a constant.
+    """Make a problem from equations, which may have a constant term.
 
     With no `about` it is expanded about the origin. If there is a constant term it is expanded
     about an equilibrium, or where none is found, about the origin with a hidden constant field.
@@ -44,17 +39,10 @@ def build(
     Args:
         name: The title.
         source: The place that errors name.
-        field_names: The user's fields.
-        terms: Merged terms by degree.
-        data: The initial value of every field.
-        lattice: The grid.
-        held: Where the coefficients, and `about`, are held. See `PolynomialSystem`.
-        about: The point that the user gave, for the first fields. It need not be an equilibrium.
-        rescale: Whether fields may be rescaled.
-        added: How many added variables follow the user's fields.
+        field_names: The names of the user's fields.
+        about: The point that the user gave, for the first fields, at the points of
+            `equations.held`. It need not be an equilibrium.
     """
-    visible = len(field_names)
-    equations = Equations(terms, data, lattice, held, visible, visible + added, rescale)
     is_given, at_rest = about is not None, not equations.has_constant
     with located(f"{source}, about" if is_given else source):
         if about is not None:

@@ -33,18 +33,16 @@ def geometry_of(problem: Problem) -> Geometry | None:
     if (terms := equations.terms.get(1)) is None or not terms.offsets.any():
         return None
     moves = terms.offsets[:, 0] != 0
-    obstacle: Any = None
+    obstacle = None
     if regional := selected(terms, moves).regional:
-        obstacle = ~regional.on_block([*map(np.arange, lattice.shape)]).any(axis=0).reshape(
-            lattice.shape
-        )
+        is_linked = regional.on_block([*map(np.arange, lattice.shape)]).any(axis=0)
+        obstacle = ~np.reshape(is_linked, lattice.shape)
     own = moves & (terms.targets == terms.fields[:, 0]) & (terms.targets < count)
     rates = terms.cases[own].astype(float)
     rates = rates[np.arange(len(rates)), abs(rates).argmax(axis=1)]
     steps = lattice.steps(terms.offsets[own, 0])
     velocities: Any = -np.array([np.bincount(terms.targets[own], rates * s, count) for s in steps])
     noise = 1e-9 * abs(rates).max(initial=0)
-    streams = (abs(velocities).max(axis=1) > noise).all() and abs(
-        velocities.sum(axis=1)
-    ).max() < noise
+    speeds, drifts = abs(velocities).max(axis=1), abs(velocities.sum(axis=1))
+    streams = (speeds > noise).all() and (drifts < noise).all()
     return Geometry(velocities if streams else None, obstacle)

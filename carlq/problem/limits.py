@@ -50,6 +50,14 @@ def check_grid(shape: tuple[int, ...], fields: int) -> None:
         )
 
 
+def check_exponent(exponent: int) -> None:
+    check(abs(exponent), MAX_EXPONENT, "an exponent", "Use a smaller power.")
+
+
+def check_degree(degree: int) -> None:
+    check(degree, MAX_DEGREE, "the degree", "Use lower powers.")
+
+
 def check_coefficients(count: int) -> None:
     """Refuse to hold `count` numbers for the terms of a system."""
     check(count, MAX_COEFFICIENTS, "the number of coefficients", "Use fewer terms or points.")

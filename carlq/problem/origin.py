@@ -145,16 +145,7 @@ class Tables:
 
     def observable(self, problem: Problem, text: str) -> Observable:
         model = self.model()
-        walls, switches = model.walls_of(self.grid), model.language.expander.switches
-        switches.clear()
-        try:
-            return read_output(text, problem, model.language, walls)
-        finally:
-            for node in switches.values():
-                raise ProblemError(
-                    f"it uses {node.function} of the time.\nGive a sum of the variables whose"
-                    " weights are constant."
-                )
+        return read_output(text, problem, model.language, model.walls_of(self.grid))
 
     def regridded(
         self, problem: Problem, shape: Sequence[int]

@@ -21,7 +21,7 @@ from carlq.problem.systems.equilibrium import State
 from carlq.problem.systems.lattice import Lattice
 from carlq.problem.systems.system import PolynomialSystem
 from carlq.problem.systems.terms import in_doubles, merged
-from carlq.problem.text.tokens import normalized
+from carlq.problem.text.tokens import spelling
 
 _FILE_NAME = re.compile(r"\.[A-Za-z]\w*$|^[\w.~:-]*[/\\][\w./\\-]*$|^-$")
 _ONE_NAME = re.compile(r"\w+(\[[0-9,]*\])*")
@@ -158,17 +158,16 @@ class Problem(Printed):
         """A variable, or any linear function of them as --output takes it. None is the first."""
         if (index := self._find(text)) is not None:
             return self.variable(index)
-        assert text is not None
+        text = str(text)
         if self.origin is None:
             raise self._no_variable(text)
         if text not in self._observables:
             try:
                 with located("--output"):
-                    self._observables[text] = self.origin.observable(self, text).in_basis(
-                        self.basis
-                    )
+                    own = self.origin.observable(self, text)
+                self._observables[text] = own.in_basis(self.basis)
             except OptionError as error:
-                unknown = " is not defined." in str(error) and _ONE_NAME.fullmatch(_spelling(text))
+                unknown = " is not defined." in str(error) and _ONE_NAME.fullmatch(spelling(text))
                 if unknown or _FILE_NAME.search(text):
                     raise self._no_variable(text) from None
                 raise
@@ -177,13 +176,13 @@ class Problem(Printed):
     def _find(self, name: str | None) -> int | None:
         if name is None:
             return 0
-        lattice = self.lattice
+        lattice, name = self.lattice, str(name)
         if lattice.points == 1 and name in self.field_names:
             return self.field_names.index(name)
-        fields = {_spelling(label): field for field, label in enumerate(self.field_names)}
-        if lattice.points == 1 and _spelling(name) in fields:
-            return fields[_spelling(name)]
-        match = re.fullmatch(r"(.+)\[([0-9]{1,19}(?:,[0-9]{1,12})*)\]", _spelling(name))
+        fields = {spelling(label): field for field, label in enumerate(self.field_names)}
+        if lattice.points == 1 and spelling(name) in fields:
+            return fields[spelling(name)]
+        match = re.fullmatch(r"(.+)\[([0-9]{1,19}(?:,[0-9]{1,12})*)\]", spelling(name))
         if not match or match[1] not in fields:
             return None
         indices = list(map(int, match[2].split(",")))
@@ -236,7 +235,7 @@ class Problem(Printed):
         it, so near the middle it behaves as the whole grid does until the cut makes itself felt.
         """
         system, lattice = self.system, self.lattice
-        inside = Lattice((points,) * lattice.axes if isinstance(points, int) else tuple(points))
+        inside = Lattice(tuple(np.broadcast_to(points, lattice.axes).tolist()))
         kept = [
             (index - size // 2 + np.arange(size)) % whole
             for index, size, whole in zip(
@@ -253,10 +252,6 @@ class Problem(Printed):
 
     def _repr_latex_(self) -> str:
         return rendered("problem_latex", self)
-
-
-def _spelling(name: str) -> str:
-    return normalized(name).replace(" ", "")
 
 
 def not_a_problem(given: object) -> OptionError:

@@ -315,3 +315,10 @@ def test_names_saved_as_bytes_are_utf_8(tmp_path):
     np.savez(tmp_path / "p.npz", F1=F1, x0=X0, names=["濃".encode("shift_jis"), b"y"])
     with pytest.raises(ProblemError, match="names holds bytes that are not UTF-8"):
         load(tmp_path / "p.npz")
+
+
+def test_a_sparse_x0_counts_its_zeros(tmp_path):
+    x0 = scipy.sparse.csc_array([[0.0], [2.0]])
+    entries = {"F1_row": [0, 1], "F1_col": [1, 0], "F1_data": [3.0, 4.0]}
+    scipy.io.savemat(tmp_path / "pair.mat", {"x0": x0, **entries})
+    assert load(tmp_path / "pair.mat").system.matrix(1).toarray().tolist() == [[0, 3], [4, 0]]

@@ -144,3 +144,51 @@ def test_grid_limits():
         on_grid("dx(" * 40 + "u" + ")" * 40, 4, "periodic")
     with pytest.raises(LimitError, match="number of coefficients"):
         on_grid("(u + u_x + u_xx)^8", 2**24, "dirichlet")
+
+
+TWO_FIELDS = """
+[grid]
+points = {}
+spacing = 1
+boundary = "periodic"
+[definitions]
+"f(a, b)" = "a + b"
+[equations]
+u = "-u"
+v = "-v"
+"""
+
+
+@pytest.mark.parametrize(
+    ("points", "x0", "values"),
+    [
+        (3, "f(x, 2), 7", [2, 3, 4, 7, 7, 7]),
+        (3, "1; 2;", [1, 1, 1, 2, 2, 2]),
+        (3, [[1, 2], [3, 4]], [1, 2, 3, 4]),
+        (3, [np.array(0.5), 2], [0.5, 0.5, 0.5, 2, 2, 2]),
+        ([3, 2], np.arange(12).reshape(2, 3, 2).tolist(), [*range(12)]),
+        ([3, 2], np.arange(12).reshape(2, 6), [*range(12)]),
+    ],
+)
+def test_forms_of_initial_values(points, x0, values, load_text):
+    problem = load_text(TWO_FIELDS.format(points), x0=x0)
+    assert problem.to_user(problem.system.initial.ravel()).tolist() == values
+
+
+@pytest.mark.parametrize(
+    ("points", "x0", "words"),
+    [
+        (3, [0.5, [1, 2, 3]], "differ in length"),
+        (3, [[1, 2, 3, 4], [5, 6]], "differ in length"),
+        (3, np.ones((3, 2)), r"transposed.\n.*\(2, 3\)"),
+        ([3, 4], np.ones((2, 4, 3)), r"transposed.\n.*\(2, 3, 4\)"),
+        ([3, 4], np.ones((12, 2)), "transposed"),
+    ],
+)
+def test_initial_values_that_would_land_on_the_wrong_points(points, x0, words, load_text):
+    with pytest.raises(OptionError, match=words):
+        load_text(TWO_FIELDS.format(points), x0=x0)
+
+
+def test_a_window_takes_a_numpy_integer():
+    assert load("allen-cahn").window(0, np.int64(3)).lattice.shape == (3, 3)

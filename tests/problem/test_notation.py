@@ -184,3 +184,44 @@ def test_functions_that_double_are_refused_before_they_grow():
     definitions = {f"f{n + 1}(a)": f"f{n}(a) + f{n}(a)" for n in range(40)} | {"f0(a)": "a"}
     with pytest.raises(LimitError, match="written out"):
         ordinary("f40(x)", definitions)
+
+
+@pytest.mark.parametrize(
+    ("rate", "tables", "is_tied"),
+    [
+        ("2shift(u, 1) - u", {}, True),
+        ("shift{u, 1} - u", {}, True),
+        ("f(u)", {"definitions": {"f(a)": "3shift(a, 1)"}}, True),
+        ("shift (1 - u) u", {"parameters": {"shift": 2}}, False),
+    ],
+)
+def test_only_equations_with_shift_are_tied_to_their_grid(rate, tables, is_tied):
+    grid = {"points": 8, "spacing": 1, "boundary": "periodic"}
+    problem = carlq.from_equations({"u": rate}, {"u": 0.1}, grid=grid, **tables)
+    if is_tied:
+        with pytest.raises(ProblemError, match="cannot be moved"):
+            problem.origin.regridded(problem, [4])
+    else:
+        assert problem.origin.regridded(problem, [4])[0].size == 4
+
+
+@pytest.mark.parametrize("argument", ["i", "I"])
+def test_an_argument_hides_the_imaginary_unit_only_in_its_own_line(argument, slope, recwarn):
+    definitions = {f"f({argument})": f"2 {argument}"}
+    assert carlq.from_equations({"u": "f(u)"}, [1], definitions=definitions).variables == ("u",)
+    problem = carlq.from_equations({"u": "i f(u)"}, [1], definitions=definitions)
+    assert slope(problem, [3, 5]).tolist() == [-10, 6]
+    assert not recwarn
+
+
+@pytest.mark.parametrize("line", ['f(a, b) = "a - b"', "“f(a, b)” = “a - b”"])
+def test_a_key_with_arguments_needs_no_straight_quotes(line, load_text, slope):
+    problem = load_text(f'[definitions]\n{line}\n[equations]\nx = "f(3x, x)"\n[initial]\nx = 1')
+    assert slope(problem, [2]).tolist() == [4]
+
+
+def test_a_replaced_definition_prints_with_its_new_value():
+    problem = carlq.load("cylinder", parameters={"solid": "step(x - 3.5)"})
+    text = str(problem)
+    assert text.count("solid =") == 1
+    assert "Definitions: solid = step(x - 3.5)" in text

@@ -141,3 +141,66 @@ def test_a_plot_shows_the_field_beside_its_error(points):
     ]
     for picture, values in zip(pictures, (solution.solution, solution.errors), strict=True):
         assert (values[-1].reshape(*points[:2], -1)[:, :, 0] == picture.T).all()
+
+
+def on_a_ring(rate="-u", key="u", initial=None, **tables):
+    grid = {"points": 3, "spacing": 1, "boundary": "periodic"}
+    return carlq.from_equations({key: rate}, initial or {"u": 1}, grid=grid, **tables)
+
+
+@pytest.mark.parametrize(
+    ("definitions", "text", "weights"),
+    [
+        ({"m": "3mean(u)"}, "m", [1, 1, 1]),
+        ({"m": "sum(x u)", "n": "2m"}, "n - u[0]", [-1, 2, 4]),
+        ({"m₁": "sum(u)"}, "m₁", [1, 1, 1]),
+        ({"m[0]": "sum(u)"}, "m[0]", [1, 1, 1]),
+        ({"e1": "sum(u)"}, "2e1 u[0]", [20, 0, 0]),
+        ({"gap": "u[2] - u[0]"}, "gap", [-1, 0, 1]),
+        ({"mean(a, b)": "(a + b)/2", "g": "mean(u, shift(u, 1))"}, "g[0]", [0.5, 0.5, 0]),
+        ({"m0": "u[1]", **{f"m{i + 1}": f"m{i} + m{i}" for i in range(40)}}, "m40", [0, 2**40, 0]),
+    ],
+)
+def test_a_named_output_is_read_as_any_other_expression(definitions, text, weights):
+    problem = on_a_ring(definitions=definitions)
+    np.testing.assert_allclose(problem.observable(text).of(np.eye(3)), weights)
+    assert "Definitions" in str(problem)
+
+
+def test_only_an_output_takes_a_sum_or_a_point():
+    for meaning in ("mean(u)", "u[0]"):
+        with pytest.raises(carlq.ProblemError, match=r"equations\.u: .* only --output can use"):
+            on_a_ring("-m u", definitions={"m": meaning})
+    with pytest.raises(carlq.OptionError, match="another mean, a sum"):
+        on_a_ring().observable("mean(u*2sum(1))")
+
+
+def test_a_parameter_may_be_called_mean(slope):
+    problem = on_a_ring("g", parameters={"mean": 2}, definitions={"g": "mean (1 - u) u"})
+    assert slope(problem, [0.5, 1, 2]).tolist() == [0.5, 0, -4]
+
+
+def test_no_output_has_a_step_in_time():
+    matrices = carlq.from_matrices({1: -np.eye(2)}, [1, 2])
+    for problem, text in (
+        (on_a_ring(), "step(3 - t) mean(u)"),
+        (on_a_ring(definitions={"on": "step(t - 3)"}), "u[0] + on u[1]"),
+        (matrices, "x[0] + step(t - 3) x[1]"),
+    ):
+        with pytest.raises(carlq.OptionError, match="step of the time"):
+            problem.observable(text)
+
+
+def test_every_variable_can_be_summed_by_the_name_that_it_is_shown_with():
+    for problem in (
+        on_a_ring("i u"),
+        on_a_ring("u_xx", "u''", {"u": 1, "u'": 0}),
+        carlq.from_matrices({1: -1j * np.eye(3)}, [1, 2, 3]),
+    ):
+        text = " + ".join(f"{weight} {name}" for weight, name in enumerate(problem.variables))
+        assert problem.observable(text).of(np.eye(6)).tolist() == [0, 1, 2, 3, 4, 5]
+
+
+def test_a_number_is_not_the_name_of_a_variable():
+    with pytest.raises(carlq.OptionError, match="there is no variable 3"):
+        PAIR.index_of(3)

@@ -138,11 +138,13 @@ def test_the_drag_is_that_of_stokes_flow():
 
 def test_a_named_output_cannot_depend_on_itself():
     grid = {"points": 4, "spacing": 1, "boundary": "periodic"}
-    definitions = {"mass": "sum(u)", "twice": "2 mass", "loop": "mean(u) + loop"}
+    definitions = {"mass": "sum(u)", "twice": "2 mass"}
     problem = carlq.from_equations({"u": "-u"}, {"u": 1}, grid=grid, definitions=definitions)
     assert problem.observable("twice + u[1]").of(np.ones(4)) == 9
-    with pytest.raises(CarlqError, match="depends on itself"):
-        problem.observable("loop")
+    with pytest.raises(CarlqError, match=r"definitions\.loop: the value depends on itself"):
+        carlq.from_equations(
+            {"u": "-u"}, {"u": 1}, grid=grid, definitions={"loop": "mean(u) + loop"}
+        )
 
 
 @pytest.mark.parametrize(("name", "folded"), [("cylinder", False), ("d2q9", True)])

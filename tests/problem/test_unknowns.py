@@ -123,3 +123,8 @@ def test_the_users_own_i_stays_real():
         from_equations({"I": "-i I"}, [1])
     z = sympy.Symbol("z")
     assert from_equations({z: sympy.I * sympy.conjugate(z)}, [1]).variables == ("re(z)", "im(z)")
+
+
+@pytest.mark.parametrize("rate", ["-u²", "u_xx"])
+def test_a_subscript_is_a_derivative_however_the_variable_is_used(rate):
+    assert from_equations({"u_t": rate}, [1], grid=RING).field_names == ("u",)

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import carlq
+from carlq.problem.reading.written import with_parameters
 from carlq.problem.switches import stretches
 from tests.problem.test_sbml import TIME, formula, op, piecewise, sbml
 
@@ -114,3 +115,8 @@ def test_a_stretch_may_have_a_zero_right_side():
     assert carlq.solve(problem, time=3, times=7).solution[:, 0] == pytest.approx(
         [1, 1, 1, 1.5, 2, 2, 2]
     )
+
+
+def test_other_parameters_keep_the_events(model):
+    problem = model(tail=event(op("geq", TIME, 0.5), "A", 7))
+    assert final(with_parameters(problem, {"k": 3}), 1) == pytest.approx(7 * math.exp(-1.5))

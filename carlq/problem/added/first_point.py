@@ -57,8 +57,7 @@ def _candidates(form: PolynomialForm, start: Sequence[Scalar]) -> Iterator[list[
         if found is not None:
             yield [Fraction(row.flat[0]) if np.ptp(row) == 0 else row for row in found]
     yield [Fraction(0)] * data.fields
-    means = data.dots(FieldData.of([1.0] * data.fields, lattice.shape)) / lattice.points
-    yield [*map(Fraction, means)]
+    yield [*map(Fraction, data.totals() / lattice.points)]
 
 
 def _equilibrium(form: PolynomialForm, start: NDArray[np.float64]) -> NDArray[np.float64] | None:

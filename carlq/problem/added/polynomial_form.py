@@ -16,6 +16,7 @@ from carlq.problem.text.polynomial import (
     Polynomial,
     combination,
     constant,
+    reach,
     translated,
     variable,
 )
@@ -119,7 +120,7 @@ class PolynomialForm:
         self.stencils.append(stencil)
         regions = self._walls.regions(stencil) if self._walls else []
         limits.check(
-            max(self._walls.reach(stencil)) if self._walls else 0,
+            max(reach([stencil], self.functions.lattice)),
             limits.MAX_REACH,
             "the number of points that the equation of a function reaches",
             "Nest fewer derivatives inside functions.",

@@ -84,10 +84,10 @@ class Values:
         if not polynomial.edges:
             return value
         separable.check_listable(self.lattice.shape)
-        whole = np.broadcast_to(_listed(value), self.lattice.shape).copy()
+        whole = np.broadcast_to(scalars.rounded(value), self.lattice.shape).copy()
         for region, edge in polynomial.edges.items():
             cut = tuple(slice(None) if index is None else index for index in region)
-            whole[cut] = np.broadcast_to(_listed(self.polynomial(edge)), whole.shape)[cut]
+            whole[cut] = np.broadcast_to(scalars.rounded(self.polynomial(edge)), whole.shape)[cut]
         return whole
 
     def polynomial(self, polynomial: Polynomial) -> Any:
@@ -224,10 +224,6 @@ def _exact(value: Any) -> Scalar:
     return Fraction(*number.as_integer_ratio()) or _ZERO
 
 
-def _listed(value: Any) -> Any:
-    return scalars.rounded(value) if isinstance(value, Fraction) else separable.listed(value)
-
-
 def _largest(value: Scalar) -> float:
     return float(abs(_telling(value, None)).max())
 
@@ -252,4 +248,4 @@ def _telling(value: Scalar, singularity: Singularity | None) -> Any:
             for product in value.products
         )
         value = separable.Separable(tuple(sampled))
-    return np.asarray(_listed(value))
+    return np.asarray(scalars.rounded(value))

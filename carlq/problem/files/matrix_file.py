@@ -170,7 +170,7 @@ def _joined(degree: int, pieces: dict[str | None, Any], x0: Any) -> Any:
         rows, columns, values = (np.ravel(pieces[part]) for part in ("row", "col", "data"))
         if None in pieces or x0 is None:
             raise ValueError
-        size = int(np.size(x0))
+        size = math.prod(np.shape(x0))
         shape = (size, size ** min(degree, limits.MAX_DEGREE))
         return scipy.sparse.coo_array((values, (_indices(rows), _indices(columns))), shape=shape)
     except (KeyError, TypeError, ValueError, OverflowError):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any
 
 from carlq.errors import ProblemError
@@ -11,9 +11,10 @@ from carlq.problem import limits
 from carlq.problem.files.sbml_steps import STEPS, step
 from carlq.problem.messages import shown
 from carlq.problem.text import scalars
-from carlq.problem.text.composing import ONE, ZERO, call, power, product, refusal, total
-from carlq.problem.text.parser import Vocabulary, check_nesting, parse
-from carlq.problem.text.tree import Call, Name, Node, Number, Power, Product, Sum, depth_of
+from carlq.problem.text.composing import ONE, ZERO, call, product, refusal, total
+from carlq.problem.text.notation import check_nesting, substituted
+from carlq.problem.text.parser import Vocabulary, parse
+from carlq.problem.text.tree import Name, Node, Number, depth_of
 
 Lookup = Callable[[str | None], Node]
 """Gives what an identifier stands for, and for None the time."""
@@ -71,11 +72,8 @@ class Formulas:
             if hasattr(libsbml, constant := f"AST_{group}_{name.upper()}")
         } | {libsbml.AST_POWER: "power", libsbml.AST_FUNCTION_RATE_OF: "rateOf"}
 
-    def tree(self, node: Any, lookup: Lookup, place: str) -> Node:
-        """`place` is what a refusal names."""
-        return self._tree(node, lookup, place, 0)
-
-    def _tree(self, node: Any, lookup: Lookup, place: str, depth: int) -> Node:
+    def tree(self, node: Any, lookup: Lookup, place: str, depth: int = 0) -> Node:
+        """The tree of one of libSBML's formulas. A refusal names `place`."""
         libsbml = self._libsbml
         if node is None:
             return refusal("?", f"{place}: a formula is missing.\nGive it a math element.")
@@ -96,7 +94,7 @@ class Formulas:
             return number(node.getValue(), place)
         sign = {"+": "+", "-": "+", "*": "*", "/": "*"}.get(node.getCharacter())
         operands = _chain(node, sign) if sign else [(False, child) for child in _children(node)]
-        marked = [(mark, self._tree(child, lookup, place, depth + 1)) for mark, child in operands]
+        marked = [(mark, self.tree(child, lookup, place, depth + 1)) for mark, child in operands]
         parts = [part for _, part in marked]
         if sign == "+":
             tree = total(marked)
@@ -119,7 +117,7 @@ class Formulas:
             )
         bound = {function.getArgument(i).getName(): part for i, part in enumerate(parts)}
         body = function.getBody()
-        tree = self._tree(body, lambda id: bound.get(id) or lookup(id), place, depth + 1)
+        tree = self.tree(body, lambda id: bound.get(id) or lookup(id), place, depth + 1)
         check_nesting(depth_of(tree) // 2)
         return tree
 
@@ -166,7 +164,7 @@ def _applied(function: str, parts: list[Node], place: str) -> Node:
     if function in STEPS:
         return step(function, parts, place)
     if template := {1: _OF_ONE, 2: _OF_TWO}.get(len(parts), {}).get(function):
-        return _filled(_parsed(template), dict(zip("ab", parts, strict=False)))
+        return substituted(_parsed(template), dict(zip("ab", parts, strict=False)))
     reason = _NOT_READ.get(function) or (
         f"it uses {shown(function)} of {len(parts)} arguments, which carlq does not read.\n"
         "Write the formula without it."
@@ -177,22 +175,3 @@ def _applied(function: str, parts: list[Node], place: str) -> Node:
 @functools.cache
 def _parsed(template: str) -> Node:
     return parse(template, Vocabulary(("a", "b"), scalars.FUNCTIONS, ""))
-
-
-def _filled(template: Node, values: Mapping[str, Node]) -> Node:
-    def each(*nodes: Node) -> list[Node]:
-        return [_filled(node, values) for node in nodes]
-
-    match template:
-        case Name(name):
-            return values[name]
-        case Sum(_, added, subtracted):
-            terms = enumerate(each(*added, *subtracted))
-            return total([(index >= len(added), term) for index, term in terms])
-        case Product(_, factors, divisors):
-            return product(each(*factors), each(*divisors))
-        case Power(_, base, exponent):
-            return power(*each(base, exponent))
-        case Call(_, function, argument):
-            return call(function, *each(argument))
-    return template

@@ -23,9 +23,10 @@ _MARKS = (
 )
 _ISO_2022_SHIFT = re.compile(r"\x1b\$[@-B()]")
 _SAVE_AS_UTF_8 = "Save it as UTF-8 in your editor, or convert it with iconv -f ENCODING -t UTF-8."
-# Names such as μ, x[0] and x', for which TOML wants quotes.
+# Keys such as μ, x[0], x' and f(a, b), for which TOML wants quotes.
 _BARE_NAME = re.compile(
-    r"^([ \t]*)([^\W\d]\w*(?:\[\d+\])*['′’″]*|d\^?\w+/dt\^?\w?)(?=[ \t]*=)", re.MULTILINE
+    r"^([ \t]*)([^\W\d]\w*(?:\[[\d, ]+\])*(?:['′’″]*| ?\([\w, ]+\))|d\^?\w+/dt\^?\w?)(?=[ \t]*=)",
+    re.MULTILINE,
 )
 _DEEP_KEY = re.compile(
     rf"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+){{{limits.MAX_NESTING}}}"""
@@ -118,7 +119,7 @@ def _parsed(text: str) -> dict[str, Any]:
 def _repaired(text: str) -> str:
     """`text` without the slips that TOML forbids but that can mean only one thing."""
     text = text.translate(str.maketrans({"\xa0": " ", "\u202f": " ", "\u200b": "", "−": "-"}))
-    text = re.sub(r"(?m)(=[ \t]*)[“„]([^\"“”\n]*)[”“]", r'\1"\2"', text)
+    text = re.sub(r"(?m)((?:^|[=\[,{])[ \t]*)[“„]([^\"“”\n]*)[”“]", r'\1"\2"', text)
     return _BARE_NAME.sub(r'\1"\2"', text)
 
 

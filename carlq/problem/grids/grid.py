@@ -79,9 +79,7 @@ class Grid:
 
     @cached_property
     def lattice(self) -> Lattice:
-        return Lattice(
-            *(tuple(getattr(a, name) for a in self.axes) for name in ("points", "walls"))
-        )
+        return Lattice(tuple(a.points for a in self.axes), tuple(a.walls for a in self.axes))
 
     def positions(self, axis: int, offset: int) -> NDArray[np.float64]:
         """One coordinate at `offset` from each point, in a shape that broadcasts over the grid."""

@@ -15,7 +15,14 @@ from carlq.problem.messages import located, shown
 from carlq.problem.systems import separable
 from carlq.problem.text import scalars
 from carlq.problem.text.expansion import Expander
-from carlq.problem.text.polynomial import Monomial, Polynomial, combination, translated, variable
+from carlq.problem.text.polynomial import (
+    Monomial,
+    Polynomial,
+    combination,
+    reach,
+    translated,
+    variable,
+)
 from carlq.problem.text.scalars import Scalar
 from carlq.problem.text.tree import Node
 
@@ -75,27 +82,16 @@ class Walls:
                 if wall.transfers:
                     self._kept_share(axis, side, field, 0, 1)
 
-    def reach(self, equation: Polynomial) -> list[int]:
-        """How far `equation` looks along each axis."""
-        offsets = np.array([0, *{offset for term in equation for _, offset in term.factors}])
-        return [int(abs(steps).max()) for steps in self._lattice.steps(offsets)]
-
     def edges(self, equation: Polynomial) -> dict[Region, Polynomial]:
         """What `equation` becomes in each region near a wall."""
         return {region: self.within(region, equation) for region in self.regions(equation)}
 
     def regions(self, equation: Polynomial) -> list[Region]:
         """Those from which `equation` may reach past a wall: faces, then edges and corners."""
-        near = [
-            []
-            if axis.is_periodic
-            else [
-                i
-                for i in sorted({*range(reach), *range(axis.points - reach, axis.points)})
-                if 0 <= i < axis.points
-            ]
-            for axis, reach in zip(self._grid.axes, self.reach(equation), strict=True)
-        ]
+        near = []
+        for axis, far in zip(self._grid.axes, reach([equation], self._lattice), strict=True):
+            ends = {*range(min(far, axis.points)), *range(max(axis.points - far, 0), axis.points)}
+            near.append([] if axis.is_periodic else sorted(ends))
         _, *regions = itertools.product(*([None, *indices] for indices in near))
         return sorted(regions, key=lambda region: -region.count(None))
 

@@ -19,7 +19,7 @@ from carlq.problem.systems.separable import Piecewise
 from carlq.problem.systems.system import Regional, Terms
 from carlq.problem.systems.terms import merged, narrowed
 from carlq.problem.text import scalars
-from carlq.problem.text.polynomial import Polynomial, Wave
+from carlq.problem.text.polynomial import Polynomial, Wave, reach
 from carlq.problem.text.scalars import Scalar
 
 _Factors: TypeAlias = tuple[tuple[int, int], ...]
@@ -77,12 +77,8 @@ def held_lattice(
     extents = np.broadcast_shapes(
         (1,) * lattice.axes, *{separable.extents(value) for value in values}
     )
-    offsets = {offset for p in polynomials for monomial in p for _, offset in monomial.factors}
-    reaches = (int(abs(steps).max()) for steps in lattice.steps(np.array([0, *offsets])))
-    sizes = zip(lattice.shape, extents, reaches, strict=True)
-    return lattice.resized(
-        [n if extent > 1 else min(n, 2 * reach + 3) for n, extent, reach in sizes]
-    )
+    sizes = zip(lattice.shape, extents, reach(polynomials, lattice), strict=True)
+    return lattice.resized([n if extent > 1 else min(n, 2 * far + 3) for n, extent, far in sizes])
 
 
 def assemble(
@@ -165,7 +161,7 @@ def _regional(
     if not varying or any(separable.extents(Piecewise.parts(v)[1]) for v in varying):
         return None
     # On so short an axis, a step towards one wall is held as a step through the other.
-    if any(n < 2 * reach + 1 for n, reach in _reaches_to_walls(values, lattice)):
+    if any(n < 2 * far + 1 for n, far in _reaches_to_walls(values, lattice)):
         return None
     diagrams = {}
     for key, own in zip(group, values, strict=True):

@@ -2,42 +2,30 @@
 
 from __future__ import annotations
 
-import graphlib
 import itertools
-import re
 from collections.abc import Iterable, Mapping
 from fractions import Fraction
 from typing import Any
 
 import attrs
-import numpy as np
 
 from carlq.errors import ProblemError
 from carlq.problem.grids.grid import MAX_DERIVATIVE
-from carlq.problem.messages import listed, located, shown
+from carlq.problem.messages import located, shown
 from carlq.problem.reading.own_functions import heading, inside, with_functions
-from carlq.problem.reading.tables import Entry
+from carlq.problem.reading.tables import Entry, in_order
+from carlq.problem.reading.trees import as_tree
 from carlq.problem.reading.unknowns import ComplexPart
 from carlq.problem.systems.lattice import AXIS_NAMES
 from carlq.problem.text import scalars
-from carlq.problem.text.complex_functions import COMPLEX_FUNCTIONS, IMAGINARY
+from carlq.problem.text.complex_functions import COMPLEX_FUNCTIONS
 from carlq.problem.text.composing import RefusalError, refusal
 from carlq.problem.text.expansion import Expander, operators
-from carlq.problem.text.notation import CALCULUS
-from carlq.problem.text.parser import Vocabulary, parse_as_written
-from carlq.problem.text.symbolic import is_symbolic, tree_of
-from carlq.problem.text.tree import Call, Name, Node, Number, Product, Sum, names_in
+from carlq.problem.text.notation import CALCULUS, REDUCTIONS
+from carlq.problem.text.parser import Vocabulary
+from carlq.problem.text.tree import Call, Node, calls_in, names_in
 
-_YIELDING = (
-    "step",
-    "heaviside",
-    "Heaviside",
-    "laplace",
-    "shift",
-    "d_dx",
-    "d2_dx2",
-    *COMPLEX_FUNCTIONS,
-)
+_YIELDING = (*scalars.STEPS, "laplace", "shift", "d_dx", "d2_dx2", *COMPLEX_FUNCTIONS)
 """Functions that give way to a name of the user's own, since older files may have one."""
 
 
@@ -47,6 +35,9 @@ class Language:
     Args:
         axes: The number of axes of the grid, or 0 if there is none.
         is_complex: Whether conj, re and im are functions.
+
+    Attributes:
+        outputs: The names of the definitions that only --output can use. See `is_output`.
     """
 
     def __init__(
@@ -59,8 +50,7 @@ class Language:
     ) -> None:
         own = {key: entry for key, entry in definitions.items() if heading(key)[1]}
         definitions = {key: entry for key, entry in definitions.items() if key not in own}
-        self.fields, self.outputs = fields, _outputs(definitions, [*fields, *parameters], axes)
-        definitions = {k: entry for k, entry in definitions.items() if k not in self.outputs}
+        self.fields = fields
         derivatives = _derivatives(fields, axes)
         taken = {"t": "the time"} | dict.fromkeys(AXIS_NAMES[:axes], "the position on the grid")
         names = [*fields, *derivatives, *parameters, *definitions, *taken, "pi", "π"]
@@ -88,23 +78,34 @@ class Language:
         if axes:  # these too give way to the user's names, and to products of them
             functions = [*vocabulary.functions, *filter(vocabulary.is_free, CALCULUS)]
             vocabulary = attrs.evolve(vocabulary, functions=functions)
-        self.vocabulary = with_functions(vocabulary, own, derivatives, _read, _in_order)
+        self.vocabulary = with_functions(vocabulary, own, derivatives)
         self.expander = Expander({name: field for field, name in enumerate(fields)}, derivatives)
         entries, trees = {**parameters, **definitions}, {}
         for name, entry in entries.items():
             with located(entry.place):
-                trees[name] = self._tree(entry.value)
+                is_named = name in definitions
+                vocabulary = inside(self.vocabulary, name) if is_named else self.vocabulary
+                trees[name] = _tree(entry.value, vocabulary)
         self._needs = {name: self._bases(tree) for name, tree in trees.items()}
         self._read: set[str] = set()
-        for name in _in_order(self._needs, entries):
+        self.outputs: set[str] = set()
+        for name in in_order(self._needs, entries):
             with located(entries[name].place):
                 if name in definitions:
                     self.expander.define(name, trees[name])
+                    if self.is_output(trees[name]):
+                        self.outputs.add(name)
                 elif self.expander.is_complex(trees[name]):
                     self.expander.number(Call(trees[name].text, "re", trees[name]))
                     self.expander.define(name, trees[name])
                 else:
                     self._evaluate(name, trees[name], isinstance(entries[name].value, Node))
+
+    def is_output(self, tree: Node) -> bool:
+        """Whether `tree` uses a mean, a sum or a value at a point, which only an output may."""
+        at_point = self.vocabulary.for_outputs().at_point
+        names = (name in self.outputs or at_point(name) for name in names_in(tree))
+        return any(names) or any(function in REDUCTIONS for function in calls_in(tree))
 
     def _evaluate(self, name: str, tree: Node, may_fail: bool) -> None:
         """One that `may_fail` comes from a format in which a parameter need not have a value."""
@@ -131,45 +132,24 @@ class Language:
         return [name for name in names if name not in used]
 
     def tree(self, value: Any) -> Node:
-        self._read.update(self._bases(tree := self._tree(value)))
+        self._read.update(self._bases(tree := _tree(value, self.vocabulary)))
         return tree
-
-    def _tree(self, value: Any) -> Node:
-        if isinstance(value, ComplexPart):
-            whole = self._tree(value.value)
-            return Call(whole.text, value.which, whole)
-        tree = _read(value, self.vocabulary)
-        return self.vocabulary.written_out(tree) if isinstance(value, str) else tree
 
     def as_written(self, value: Any, key: str = "") -> Node:
         """The tree to show. That of a definition needs its key, which may name arguments."""
-        return _read(value, inside(self.vocabulary, key))
+        return as_tree(value, inside(self.vocabulary, key) if key else self.vocabulary)
 
     def number(self, value: Any, place: str) -> Fraction:
         with located(place):
             return self.expander.number(self.tree(value))
 
 
-def _read(value: Any, vocabulary: Vocabulary) -> Node:
-    if isinstance(value, str):
-        return parse_as_written(value, vocabulary)
-    if isinstance(value, Node):
-        return value
-    if isinstance(value, complex | np.complexfloating):
-        imaginary = Product("", (Name(IMAGINARY), _read(value.imag, vocabulary)))
-        return Sum(str(value), (_read(value.real, vocabulary), imaginary))
-    if is_symbolic(value):
-        return tree_of(value, vocabulary)
-    return Number("", scalars.exact(value))
-
-
-def _outputs(definitions: Mapping[str, Entry], others: list[str], axes: int) -> dict[str, Entry]:
-    """The definitions that hold a mean or a sum over the grid. Only --output can use them."""
-    words = {name: {*re.findall(r"\w+", str(entry.value))} for name, entry in definitions.items()}
-    marks = {"mean", "sum"} - {*definitions, *others} if axes else set()
-    while more := {name for name, used in words.items() if used & marks} - marks - {*others}:
-        marks |= more
-    return {name: entry for name, entry in definitions.items() if name in marks}
+def _tree(value: Any, vocabulary: Vocabulary) -> Node:
+    if isinstance(value, ComplexPart):
+        whole = _tree(value.value, vocabulary)
+        return Call(whole.text, value.which, whole)
+    tree = as_tree(value, vocabulary)
+    return vocabulary.written_out(tree) if isinstance(value, str) else tree
 
 
 def _derivatives(names: Mapping[str, Entry], axes: int) -> dict[str, tuple[str, tuple[int, ...]]]:
@@ -181,17 +161,3 @@ def _derivatives(names: Mapping[str, Entry], axes: int) -> dict[str, tuple[str, 
         for order in range(1, MAX_DERIVATIVE + 1)
         for suffix in itertools.product(letters, repeat=order)
     }
-
-
-def _in_order(needs: Mapping[str, list[str]], entries: Mapping[str, Entry]) -> list[str]:
-    """The names, each after those that it uses."""
-    graph = {name: [other for other in used if other in needs] for name, used in needs.items()}
-    try:
-        return list(graphlib.TopologicalSorter(graph).static_order())
-    except graphlib.CycleError as error:
-        cycle = error.args[1]
-        with located(entries[cycle[0]].place):
-            raise ProblemError(
-                f"the value depends on itself, through {listed(cycle[:0:-1])}.\n"
-                "Give one of these a number."
-            ) from None

@@ -20,11 +20,13 @@ from carlq.problem.problem import Problem
 from carlq.problem.reading.language import Language
 from carlq.problem.reading.output_text import read_output
 from carlq.problem.reading.tables import Entry
+from carlq.problem.reading.unknowns import Unknowns
 from carlq.problem.systems.data import Listed
+from carlq.problem.systems.equations import Equations
 from carlq.problem.systems.lattice import Lattice
 from carlq.problem.systems.system import Terms
 from carlq.problem.systems.terms import merged
-from carlq.problem.text.tokens import normalized
+from carlq.problem.text.tokens import spelling
 
 # The rows (n,), the indices of the factors (n, degree) and the values (n,) of one matrix.
 _Entries = tuple[NDArray[np.int64], NDArray[np.int64], NDArray[Any]]
@@ -50,7 +52,9 @@ def matrix_problem(
     with located(f"{source}, names"):
         labels = _names(names, size)
 
-    if initial.imag.any() or any(values.imag.any() for _, _, values in entries.values()):
+    is_complex = initial.imag.any() or any(values.imag.any() for _, _, values in entries.values())
+    origin = _Names(labels, bool(is_complex))
+    if is_complex:
         with located(source):
             entries = {degree: _split(*parts, size) for degree, parts in entries.items()}
         initial = np.concatenate([initial.real, initial.imag])
@@ -61,19 +65,25 @@ def matrix_problem(
         for degree, (rows, factors, values) in entries.items()
     }
     data = Listed(initial.real[:, None].copy())
-    return attrs.evolve(build(name, source, labels, terms, data, point, point), origin=_Names())
+    equations = Equations(terms, data, point, point, len(labels), len(labels), rescale=True)
+    return attrs.evolve(build(name, source, labels, equations), origin=origin)
 
 
+@attrs.frozen(eq=False)
 class _Names:
-    """`Problem.origin`, for a problem whose only names are those of its variables."""
+    """The `Problem.origin` of a problem from matrices. A complex label stands for two fields."""
+
+    labels: list[str]
+    is_complex: bool
 
     def observable(self, problem: Problem, text: str) -> Observable:
-        spelt = normalized(text).replace(" ", "")
-        labels = (normalized(label).replace(" ", "") for label in problem.field_names)
-        used = {label: index for index, label in enumerate(labels) if label in spelt}
-        entries = {label: Entry(0, label, "names") for label in used if label != "t"}
-        fields = [used[label] for label in entries]
-        return read_output(text, problem, Language(entries, {}, {}, 0), None, fields)
+        spelt, labels = spelling(text), map(spelling, self.labels)
+        used = {name: index for index, name in enumerate(labels) if name in spelt and name != "t"}
+        entries = {name: Entry(0, name, "names") for name in used}
+        unknowns = Unknowns(entries, is_complex=self.is_complex)
+        language = Language(unknowns.fields(), {}, unknowns.definitions(0), 0, self.is_complex)
+        fields = [*used.values(), *(index + len(self.labels) for index in used.values())]
+        return read_output(text, problem, language, None, fields)
 
     def regridded(self, problem: Problem, shape: Sequence[int]) -> NoReturn:
         raise ProblemError("a system of matrices has no grid.")
@@ -82,7 +92,7 @@ class _Names:
 def _degree(key: Any) -> int:
     if not isinstance(key, numbers.Integral) or key < 0:
         raise ProblemError("the key is not a degree.\nUse whole numbers, as in {1: F1, 2: F2}.")
-    limits.check(int(key), limits.MAX_DEGREE, "the degree", "Use lower powers.")
+    limits.check_degree(int(key))
     return int(key)
 
 

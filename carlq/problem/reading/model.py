@@ -6,7 +6,6 @@ import contextlib
 import decimal
 import functools
 import itertools
-import re
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from fractions import Fraction
@@ -31,15 +30,16 @@ from carlq.problem.problem import Problem
 from carlq.problem.reading.assembly import Forcing, assemble, held_lattice
 from carlq.problem.reading.events import EVENTS, Event
 from carlq.problem.reading.language import Language
-from carlq.problem.reading.overrides import initial_values, is_list
-from carlq.problem.reading.own_functions import arguments_in
+from carlq.problem.reading.overrides import check_layout, initial_values, is_list
 from carlq.problem.reading.tables import Entry, check_known, keywords, named
 from carlq.problem.reading.unknowns import Unknowns, is_complex
 from carlq.problem.systems.data import FieldData, Separated
+from carlq.problem.systems.equations import Equations
 from carlq.problem.systems.lattice import Lattice
 from carlq.problem.text import scalars
 from carlq.problem.text.polynomial import ONE
 from carlq.problem.text.scalars import Scalar
+from carlq.problem.text.tree import calls_in
 
 _TABLES = ("name", "equations", "initial", "parameters", "definitions", "about", "grid")
 _PLAIN_NUMBERS = {int, float, decimal.Decimal}
@@ -92,7 +92,7 @@ class Model:
         values = [table for key, table in self.tables.items() if key != "name"]
         declared = [*parameters, *definitions]
         self.unknowns = Unknowns(written, self._given, declared)
-        names = {*self.unknowns.written, *declared, *arguments_in(definitions)}
+        names = {*self.unknowns.written, *declared}
         self.unknowns.is_complex = is_complex([values, self.replaced, x0], names, source)
         self.equations = self.unknowns.fields()
         with located(source):
@@ -127,9 +127,10 @@ class Model:
 
     @property
     def uses_shift(self) -> bool:
-        """If they do, the equations cannot be moved to a grid with other points."""
-        tables = [self.tables.get(table) for table in ("equations", "definitions")]
-        return bool(re.search(r"\bshift\s*\(", str(tables)))
+        """Whether the equations or definitions use `shift`, which ties them to one spacing."""
+        trees = [self.language.tree(entry.value) for entry in self.equations.values()]
+        trees += self.language.expander.definitions.values()
+        return any("shift" in calls_in(tree) for tree in trees)
 
     def problem(
         self, name: str, x0: Any = None, points: Any = None, rescale: bool = True
@@ -137,7 +138,10 @@ class Model:
         """The problem, titled `name` unless the tables hold a title."""
         with located("--x0"):
             values = None if x0 is None else initial_values(x0)
-        problem = self.problem_on(self._grid(points, values), name, values, rescale)
+        if grid := self._grid(points, values):
+            with located("--x0"):
+                check_layout(x0, len(self.unknowns.written), grid.lattice.shape)
+        problem = self.problem_on(grid, name, values, rescale)
         self.warn_of_unused(self.replaced)
         return problem
 
@@ -150,8 +154,7 @@ class Model:
             warnings.warn(
                 f"--set {shown(name)}: no equation, initial value or grid setting in use depends"
                 f" on {shown(name)}, so the solution does not change."
-                + f" Did you mean {listed(used)}?"
-                * bool(used),
+                + (f" Did you mean {listed(used)}?" if used else ""),
                 stacklevel=1,
             )
 
@@ -213,25 +216,27 @@ class Model:
         if about is not None:
             whole = held.shape if any(np.size(row) > 1 for row in about) else (1,) * lattice.axes
             centre = np.array([np.broadcast_to(row, whole).ravel() for row in about], np.longdouble)
-        title, added = self._title(name), len(form.added)
-        problem = build(
-            title, self.source, labels, terms, data, lattice, held, centre, rescale, added
-        )
+        equations = Equations(terms, data, lattice, held, len(labels), len(rates), rescale)
+        problem = build(self._title(name), self.source, labels, equations, centre)
         may_switch = bool(self.events or self.language.expander.switches)
+        again = self.again(self.replaced)
         origin = Tables(
-            self._again(), grid, rescale, bool(form.added), bool(watched(form)), centres, may_switch
+            again, grid, rescale, bool(form.added), bool(watched(form)), centres, may_switch
         )
         assert problem.expansion is not None
         expansion = attrs.evolve(problem.expansion, is_given="about" in self.tables)
         return attrs.evolve(problem, origin=origin, expansion=expansion)
 
-    def _again(self) -> Callable[[], Model]:
-        """What makes this model anew. It keeps no initial values, only what they decide."""
+    def again(self, replacements: Mapping[str, Any]) -> Callable[[], Model]:
+        """A function that makes this model anew, with these replacements in place of its own.
+
+        It keeps no initial values, only their names and whether the problem is complex.
+        """
         tables = {key: _copied(table) for key, table in self.tables.items() if key != "initial"}
         tables["initial"] = dict.fromkeys(self._given, 0)
         sample = 1j if self.unknowns.is_complex else None
         tables[EVENTS], now = self.events, self.language.expander.now
-        return functools.partial(_model_at, now, tables, self.source, self.replaced, sample)
+        return functools.partial(_model_at, now, tables, self.source, replacements, sample)
 
     def _place(self, table: str) -> str:
         return f"{self.source}, {table}"

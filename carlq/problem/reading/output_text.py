@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator
+from contextlib import contextmanager
 from fractions import Fraction
 from typing import Any
 
-import attrs
 import numpy as np
 
 from carlq.errors import ProblemError
-from carlq.problem import limits
 from carlq.problem.grids.grid import Grid
 from carlq.problem.grids.walls import Region, Walls
 from carlq.problem.messages import plain, shown
@@ -20,17 +18,15 @@ from carlq.problem.problem import Problem
 from carlq.problem.reading.language import Language
 from carlq.problem.systems import separable
 from carlq.problem.systems.data import FieldData
+from carlq.problem.systems.lattice import Lattice
 from carlq.problem.systems.separable import Profile
 from carlq.problem.text import scalars
 from carlq.problem.text.expansion import Expander
 from carlq.problem.text.functions import NotSmoothError
+from carlq.problem.text.notation import REDUCTIONS
 from carlq.problem.text.parser import parse
 from carlq.problem.text.polynomial import TIME, Polynomial
-from carlq.problem.text.tokens import normalized, tokenize
 from carlq.problem.text.tree import Call, Name, Node, Power, Product, Sum
-
-_REDUCTIONS = ("mean", "sum")
-_AT_POINT = re.compile(r"(.+)\[([0-9]{1,12}(?:,[0-9]{1,12})*)\]")
 
 _Part = tuple[Profile, Polynomial]
 """Weights over the grid, and what they are the weights of."""
@@ -49,11 +45,14 @@ def read_output(
         fields: The index in the problem of each of the language's fields, if that is not its own.
     """
     lattice, constant = problem.lattice, 0.0
-    weights: list[separable.Profile] = [0.0] * len(problem.field_names)
-    if walls is None:
-        parts: Any = [(1.0, _linear(language.expander, parse(text, language.vocabulary)))]
-    else:
-        parts = _on_grid(text, language, walls)
+    weights: list[Profile] = [0.0] * len(problem.field_names)
+    with _without_switches(language.expander):
+        tree = parse(text, language.vocabulary.for_outputs())
+        parts: list[_Part] = (
+            [*_on_grid(tree, language, walls)]
+            if walls
+            else [(1.0, _linear(language.expander, tree))]
+        )
     for outer, polynomial in parts:
         for monomial, coefficient in polynomial.items():
             if monomial.wave or any(not 0 <= f < len(language.fields) for f, _ in monomial.factors):
@@ -62,8 +61,7 @@ def read_output(
                 )
             weight = separable.multiply(outer, scalars.as_profile(coefficient))
             if not monomial.factors:
-                ones = FieldData.of([1.0], lattice.shape)
-                constant += float(FieldData.of([weight], lattice.shape).dots(ones)[0])
+                constant += float(FieldData.of([weight], lattice.shape).totals()[0])
                 continue
             ((field, offset),) = monomial.factors
             field = field if fields is None else fields[field]
@@ -73,6 +71,20 @@ def read_output(
     if not (combination := FieldData.of(weights, lattice.shape)).any():
         raise ProblemError("it does not depend on the variables.\nName one, or a sum of them.")
     return Observable(plain(text), lattice, len(weights), None, combination, constant)
+
+
+@contextmanager
+def _without_switches(expander: Expander) -> Iterator[None]:
+    """Refuse a step in time that the block expands, in place of any error that it leads to."""
+    expander.switches.clear()
+    try:
+        yield
+    finally:
+        for node in expander.switches.values():
+            raise ProblemError(
+                f"it uses {node.function} of the time.\nGive a sum of the variables whose weights"
+                " are constant."
+            )
 
 
 def _linear(expander: Expander, node: Node) -> Polynomial:
@@ -90,23 +102,16 @@ def _linear(expander: Expander, node: Node) -> Polynomial:
     return polynomial
 
 
-def _on_grid(text: str, language: Language, walls: Walls) -> Iterator[_Part]:
-    """Each value at a point, mean and sum is a variable of its own, in which the rest is linear."""
-    expander, vocabulary = language.expander, language.vocabulary
-    grid = expander.grid
+def _on_grid(tree: Node, language: Language, walls: Walls) -> Iterator[_Part]:
+    """The parts of an output on a grid. It must be linear in means, sums and values at points."""
+    expander, grid = language.expander, language.expander.grid
     assert grid is not None
-    text = _opened(text, language)
-    words = (token.text for token in tokenize(normalized(text)) if token.kind == "name")
-    matches = (_AT_POINT.fullmatch(word) for word in words if word not in vocabulary.names)
-    at_points = {match[0]: match for match in matches if match and match[1] in vocabulary.names}
-    functions = [*vocabulary.functions, *_REDUCTIONS]
-    vocabulary = attrs.evolve(
-        vocabulary, names={*vocabulary.names, *at_points}, functions=functions
-    )
-    reduced: dict[str, Node] = {}
-    tree = _named_reductions(parse(text, vocabulary), at_points, reduced, language)
-    outer = Expander({name: place for place, name in enumerate(reduced)}, {}, expander.parameters)
-    for name, definition in expander.definitions.items():
+    reductions = _Reductions(language)
+    tree = reductions.named(tree)
+    names = list(reductions.found)
+    outer = Expander({name: place for place, name in enumerate(names)}, {}, expander.parameters)
+    outer.switches = expander.switches
+    for name, definition in (expander.definitions | reductions.definitions).items():
         outer.define(name, definition)
     for monomial, factor in _linear(outer, tree).items():
         scale = scalars.rounded(factor)
@@ -115,80 +120,78 @@ def _on_grid(text: str, language: Language, walls: Walls) -> Iterator[_Part]:
             continue
         if monomial.wave:
             raise ProblemError("it depends on t.\nLeave that part out.")
-        name, node = list(reduced.items())[monomial.factors[0][0]]
+        node = reductions.found[names[monomial.factors[0][0]]]
         if isinstance(node, Call):
             share = scale / (grid.lattice.points if node.function == "mean" else 1)
             yield from _everywhere(share, _linear(expander, node.argument), grid, walls)
         else:
-            point = _indices(at_points[name], grid)
-            inner = walls.within(point, _linear(expander, Name(at_points[name][1])))
+            name, point = node
+            _check_point(name, point, grid.lattice)
+            inner = walls.within(point, _linear(expander, Name(name)))
             yield separable.multiply(scale, _mask(grid, [[index] for index in point])), inner
 
 
-def _opened(text: str, language: Language, inside: tuple[str, ...] = ()) -> str:
-    """With the definition of each named output in place of its name."""
+class _Reductions:
+    """Replaces each mean and sum in a tree by a name, and refuses what varies over the grid.
 
-    def meaning(match: re.Match[str]) -> str:
-        if (name := match[0]) not in language.outputs:
-            return name
-        if name in inside:
-            raise ProblemError(f"{shown(name)} depends on itself.\nChange its definition.")
-        return f"({_opened(str(language.outputs[name].value), language, (*inside, name))})"
+    Attributes:
+        found: By its text, each mean or sum, and the name and indices of each value at a point.
+        definitions: The named outputs that were met, with the same replacements made.
+    """
 
-    text = re.sub(r"[^\W\d]\w*", meaning, text)
-    limits.check(len(text), limits.MAX_EXPRESSION_LENGTH, "its length", "Use a shorter output.")
-    return text
+    def __init__(self, language: Language) -> None:
+        self._language, self._at_point = language, language.vocabulary.for_outputs().at_point
+        self.found: dict[str, Call | tuple[str, tuple[int, ...]]] = {}
+        self.definitions: dict[str, Node] = {}
 
-
-def _named_reductions(
-    node: Node, at_points: Any, reduced: dict[str, Node], language: Language
-) -> Node:
-    """`node` with a name for each mean and sum. They and the values at points go in `reduced`."""
-
-    def inside(child: Node) -> Node:
-        return _named_reductions(child, at_points, reduced, language)
-
-    match node:
-        case Call(text, function, argument) if function in _REDUCTIONS:
-            if re.search(r"\b(mean|sum) *\(", text[1:]) or any(name in text for name in at_points):
+    def named(self, node: Node) -> Node:
+        language, expander = self._language, self._language.expander
+        match node:
+            case Call(text, function, argument) if function in REDUCTIONS:
+                if language.is_output(argument):
+                    raise ProblemError(
+                        f"{shown(text)} has another mean, a sum or a value at a point inside it.\n"
+                        "Move that outside, as in mean(u) - u[0]."
+                    )
+                self.found[text] = node
+                return Name(text)
+            case Name(text) if point := self._at_point(text):
+                self.found[text] = point
+            case Name(text) if text in language.outputs:
+                if text not in self.definitions:
+                    self.definitions[text] = self.named(expander.definitions[text])
+            case Name(text) if expander.variables(node) or expander.varies(node):
+                index = ",".join("0" * language.vocabulary.axes)
                 raise ProblemError(
-                    f"{shown(text)} has another mean, a sum or a value at a point inside it.\n"
-                    "Move that outside, as in mean(u) - u[0]."
+                    f"{shown(text)} has a value at every point.\nGive a point, as in"
+                    f" {shown(text)}[{index}], or put it inside mean(...) or sum(...)."
                 )
-            reduced[text] = node
-            return Name(text)
-        case Name(text) if text in at_points:
-            reduced[text] = node
-        case Name(text) if language.expander.variables(node) or language.expander.varies(node):
-            index = ",".join("0" * language.vocabulary.axes)
-            raise ProblemError(
-                f"{shown(text)} has a value at every point.\nGive a point, as in"
-                f" {shown(text)}[{index}], or put it inside mean(...) or sum(...)."
-            )
-        case Sum(text, first, second) | Product(text, first, second):
-            return type(node)(text, tuple(map(inside, first)), tuple(map(inside, second)))
-        case Power(text, base, exponent):
-            return Power(text, inside(base), inside(exponent))
-        case Call(text, function, argument):
-            if function not in scalars.FUNCTIONS:
+            case Sum(text, first, second) | Product(text, first, second):
+                return type(node)(text, (*map(self.named, first),), (*map(self.named, second),))
+            case Power(text, base, exponent):
+                return Power(text, self.named(base), self.named(exponent))
+            case Call(text, "re" | "im" as part, argument) if language.is_output(argument):
                 raise ProblemError(
-                    f"{shown(text)} has a value at every point.\nPut it inside mean(...) or"
-                    " sum(...), or name it in [definitions] and give a point."
+                    f"{shown(text)} has a mean, a sum or a value at a point inside {part}(...).\n"
+                    f"Move that outside, as in mean({part}(u)) or {part}(u)[0]."
                 )
-            return Call(text, function, inside(argument))
-    return node
+            case Call(text, function, argument):
+                if function not in scalars.FUNCTIONS:
+                    raise ProblemError(
+                        f"{shown(text)} has a value at every point.\nPut it inside mean(...) or"
+                        " sum(...), or name it in [definitions] and give a point."
+                    )
+                return Call(text, function, self.named(argument))
+        return node
 
 
-def _indices(match: re.Match[str], grid: Grid) -> tuple[int, ...]:
-    indices, shape = tuple(map(int, match[2].split(","))), grid.lattice.shape
-    if len(indices) != len(shape) or any(map(int.__ge__, indices, shape)):
-        first, last = (
-            grid.lattice.name(shown(match[1]), point) for point in (0, -1 % grid.lattice.points)
-        )
+def _check_point(name: str, indices: tuple[int, ...], lattice: Lattice) -> None:
+    if len(indices) != lattice.axes or any(map(int.__ge__, indices, lattice.shape)):
+        first, last = (lattice.name(shown(name), point) for point in (0, lattice.points - 1))
+        given = f"{name}[{','.join(map(str, indices))}]"
         raise ProblemError(
-            f"there is no variable {shown(match[0])}.\nThe points are {first} to {last}."
+            f"there is no variable {shown(given)}.\nThe points are {first} to {last}."
         )
-    return indices
 
 
 def _mask(grid: Grid, chosen: list[Any]) -> Profile:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from fractions import Fraction
 from typing import Any
@@ -24,17 +25,49 @@ def is_list(value: Any) -> bool:
 def initial_values(x0: Any) -> Any:
     """A flat sequence of numbers and expressions, from one value, a sequence or a line of text."""
     if isinstance(x0, np.ndarray):
-        return x0.ravel()
+        return np.asarray(x0).ravel()
     if isinstance(x0, str):
         text = x0.strip().removeprefix("[").removesuffix("]") if x0.strip()[:1] == "[" else x0
         words = text.split()
         if words and all(re.fullmatch(r"[-+−]?[\d.]+([eE][-+]?\d+)?", word) for word in words):
             return words
-        return text.strip().removesuffix(",").split(";" if ";" in text else ",")
-    if is_list(x0):
-        rows = (list(v) if is_list(v) else [v] for v in x0)
-        return [value for row in rows for value in row]
-    return [x0]
+        separator = ";" if ";" in text else ","
+        return _split(text.strip().removesuffix(separator), separator)
+    return _flat(x0)
+
+
+def _flat(value: Any) -> list[Any]:
+    if not is_list(value):
+        return [value]
+    return [each for item in value for each in (_flat(item) if is_list(item) else (item,))]
+
+
+def _split(text: str, separator: str) -> list[str]:
+    """Split `text` at each separator that is outside parentheses, so that f(a, b) stays whole."""
+    parts, depth = [""], 0
+    for piece in re.split(f"([(){{}}{separator}])", text):
+        depth += (piece in ("(", "{")) - (piece in (")", "}"))
+        if piece == separator and depth <= 0:
+            parts.append("")
+        else:
+            parts[-1] += piece
+    return parts
+
+
+def check_layout(x0: Any, fields: int, grid: tuple[int, ...]) -> None:
+    """Refuse nested initial values whose rows are uneven, or whose axes are in another order.
+
+    They are read as a flat list, so these would put values at the wrong points.
+    """
+    remedy = f"Give an array of shape {(fields, *grid)}: first the field, and then each axis."
+    try:
+        shape = [size for size in np.shape(x0) if size > 1]
+    except ValueError:
+        raise ProblemError(f"the rows differ in length.\n{remedy}") from None
+    for layout in ((fields, *grid), (fields, math.prod(grid))):
+        wanted = [size for size in layout if size > 1]
+        if shape != wanted and sorted(shape) == sorted(wanted):
+            raise ProblemError(f"the array of shape {np.shape(x0)} is transposed.\n{remedy}")
 
 
 def initial_numbers(x0: Any) -> list[Any]:

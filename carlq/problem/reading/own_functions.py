@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import attrs
 
 from carlq.errors import ProblemError
 from carlq.problem.messages import located, shown
-from carlq.problem.reading.tables import Entry
+from carlq.problem.reading.tables import Entry, in_order
+from carlq.problem.reading.trees import as_tree
 from carlq.problem.text.notation import Definition, inlined, placeholder, substituted
 from carlq.problem.text.parser import Vocabulary
-from carlq.problem.text.tree import Call, Name, Node, children, names_in
+from carlq.problem.text.tree import Name, calls_in, names_in
 
 
 def heading(key: str) -> tuple[str, list[str]]:
@@ -22,30 +23,25 @@ def heading(key: str) -> tuple[str, list[str]]:
     return name, arguments
 
 
-def arguments_in(keys: Iterable[str]) -> list[str]:
-    return [argument for key in keys for argument in heading(key)[1]]
-
-
 def inside(vocabulary: Vocabulary, key: str) -> Vocabulary:
-    """That of the body of a definition, in which an argument hides any other use of its name."""
-    arguments = heading(key)[1]
-    names = dict.fromkeys([*vocabulary.names, *arguments])
-    return attrs.evolve(vocabulary, names=names) if arguments else vocabulary
+    """The vocabulary for the body of the definition with this key.
+
+    An argument hides any other use of its name. A definition with no arguments may name an output.
+    """
+    if not (arguments := heading(key)[1]):
+        return vocabulary.for_outputs(taken=vocabulary.names)
+    return attrs.evolve(vocabulary, names=dict.fromkeys([*vocabulary.names, *arguments]))
 
 
 def with_functions(
     vocabulary: Vocabulary,
     entries: Mapping[str, Entry],
     derivatives: Mapping[str, tuple[str, Any]],
-    read: Callable[[Any, Vocabulary], Node],
-    in_order: Callable[[Mapping[str, list[str]], Mapping[str, Entry]], list[str]],
 ) -> Vocabulary:
     """`vocabulary` with the functions that `entries` define.
 
     Args:
         derivatives: For names such as u_x, first the name that is differentiated.
-        read: Gives the tree of a value, as it is written.
-        in_order: Puts names after those that they use.
     """
     defined: dict[str, Definition] = {}
     for key, entry in entries.items():
@@ -61,7 +57,7 @@ def with_functions(
     for key, entry in entries.items():
         name, arguments = heading(key)
         with located(entry.place):
-            body = read(entry.value, inside(vocabulary, key))
+            body = as_tree(entry.value, inside(vocabulary, key))
             for word in {*names_in(body)}.intersection(derivatives).difference(arguments):
                 if (base := derivatives[word][0]) in arguments:
                     raise ProblemError(
@@ -72,14 +68,7 @@ def with_functions(
                 body = attrs.evolve(body, text=f"({entry.value})")
             places = {word: Name(placeholder(place)) for place, word in enumerate(arguments)}
             bodies[name] = substituted(body, places)
-    for name in in_order({name: [*_calls(body)] for name, body in bodies.items()}, by_name):
+    for name in in_order({name: [*calls_in(body)] for name, body in bodies.items()}, by_name):
         with located(by_name[name].place):
             defined[name] = defined[name]._replace(body=inlined(bodies[name], defined))
     return vocabulary
-
-
-def _calls(node: Node) -> Iterator[str]:
-    if isinstance(node, Call):
-        yield node.function
-    for child in children(node):
-        yield from _calls(child)

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import graphlib
 import re
+import unicodedata
 from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
@@ -67,8 +69,7 @@ def _undifferentiated(key: str) -> tuple[str, int]:
     if match := _PRIMED.fullmatch(key):
         key, order = match[1], len(normalized(match[2]))
     elif match := _LEIBNIZ.fullmatch(key):
-        key, order = match[2] or match[3], int(match[1]) if match[1] in [*"23456789"] else 1
-        order = "²³⁴".index(match[1]) + 2 if match[1] in [*"²³⁴"] else order
+        key, order = match[2] or match[3], unicodedata.digit(match[1] or "1")
     limits.check(
         order, limits.MAX_ORDER_IN_TIME, "the order in time", "Write it as several equations."
     )
@@ -84,6 +85,20 @@ def check_known(entries: Mapping[str, Entry], known: Collection[str], kind: str)
                 raise ProblemError(
                     f"there is no {kind} {shown(entry.label)}.\n{suggestion(name, known)}{choices}"
                 )
+
+
+def in_order(needs: Mapping[str, list[str]], entries: Mapping[str, Entry]) -> list[str]:
+    """The keys of `needs`, each after the names that it uses. A cycle is refused."""
+    graph = {name: [other for other in used if other in needs] for name, used in needs.items()}
+    try:
+        return list(graphlib.TopologicalSorter(graph).static_order())
+    except graphlib.CycleError as error:
+        cycle = error.args[1]
+        with located(entries[cycle[0]].place):
+            raise ProblemError(
+                f"the value depends on itself, through {listed(cycle[:0:-1])}.\n"
+                "Give one of these a number."
+            ) from None
 
 
 def _items(table: Any) -> Any:

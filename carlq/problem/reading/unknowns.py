@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import contextlib
+import functools
 import numbers
 import re
 import warnings
@@ -18,10 +18,11 @@ from carlq.problem.reading.tables import Entry, check_known
 from carlq.problem.systems.lattice import AXIS_NAMES
 from carlq.problem.text.complex_functions import IMAGINARY
 from carlq.problem.text.symbolic import is_symbolic
-from carlq.problem.text.tokens import normalized, tokenize
+from carlq.problem.text.tokens import words_in
 from carlq.problem.text.tree import Call, Name, Product, Sum
 
 _SUBSCRIPTED = re.compile(r"(.+)_(t{1,9})")
+_SUFFIX = re.compile(r"(_[xyz]+|'+)$")
 _MAY_BE_COMPLEX = re.compile(r"(?<![A-Za-z_])(?:[iI]|conj)(?!\w)|[^\0-\x7f]")
 _PARTS = ("re", "im")
 
@@ -61,9 +62,7 @@ class Unknowns:
         self.aliases: dict[str, str] = {}
         self.integrals: dict[str, str] = {}
         self._taken = {*equations, *declared}
-        self._words = {
-            w for e in equations.values() for w in re.findall(r"[^\W\d]\w*", str(e.value))
-        }
+        self._equations = equations
         for name, entry in equations.items():
             match = _SUBSCRIPTED.fullmatch(name) if entry.order == 1 else None
             if match and name not in given and self._is_wanted(match[1], given):
@@ -71,9 +70,15 @@ class Unknowns:
             else:
                 self._lower(name, entry, False)
 
+    @functools.cached_property
+    def _used(self) -> set[str]:
+        """The undeclared names that the equations use, with u in place of u_xx or u'."""
+        words = {word for entry in self._equations.values() for word in words_in(str(entry.value))}
+        return {_SUFFIX.sub("", word) for word in words - self._taken}
+
     def _is_wanted(self, name: str, given: Collection[str]) -> bool:
         """Whether a key such as u_t is the derivative of `name`, and not a name of its own."""
-        is_used = name in self._words and name not in ("t", "pi", "π", "e")
+        is_used = name in self._used and name not in ("t", "pi", "π", "e")
         return name not in self._taken and (name in given or is_used)
 
     def _lower(self, base: str, entry: Entry, by_subscript: bool) -> None:
@@ -118,7 +123,7 @@ class Unknowns:
             free = {"I", "i"} - self._taken - self.written.keys()
             trees |= dict.fromkeys(sorted(free), Name(IMAGINARY))
         places = {name: entry.place for name, entry in self.written.items()}
-        first = next(iter(places.values()))
+        first = next(iter(places.values()), "")
         return {name: Entry(tree, name, places.get(name, first)) for name, tree in trees.items()}
 
     def canonical(self, entries: Mapping[str, Entry]) -> dict[str, Entry]:
@@ -171,7 +176,11 @@ def _complex_words(value: Any) -> Iterator[str]:
     while pending:
         item = pending.pop()
         if isinstance(item, Mapping):
-            pending += item.values()
+            for key, inner in item.items():
+                if arguments := str(key).partition("(")[2]:  # an argument hides the unit
+                    yield from set(_complex_words(inner)) - words_in(arguments)
+                else:
+                    pending.append(inner)
         elif isinstance(item, list | tuple):
             pending += item if not set(map(type, item)) <= {int, float} else ()
         elif isinstance(item, np.ndarray):
@@ -179,9 +188,7 @@ def _complex_words(value: Any) -> Iterator[str]:
                 [1j] if item.dtype.kind == "c" else item.flat if item.dtype.kind in "OU" else ()
             )
         elif isinstance(item, str) and _MAY_BE_COMPLEX.search(item):
-            with contextlib.suppress(ProblemError):  # it is reported with its place when parsed
-                words = (token.text for token in tokenize(normalized(item.replace(",", " "))))
-                yield from (word for word in words if word in ("I", "i", "conj"))
+            yield from words_in(item) & {"I", "i", "conj"}
         elif is_symbolic(item):
             import sympy
 

@@ -19,7 +19,8 @@ from carlq.problem.problem import Problem
 from carlq.problem.reading.model import Model
 from carlq.problem.reading.tables import named
 from carlq.problem.systems.lattice import WALL_NAMES
-from carlq.problem.text.tree import Name, Node, Number, Power, Product, Sum
+from carlq.problem.text.composing import total
+from carlq.problem.text.tree import Name, Node, Number, Power, Product
 
 _MOST_TERMS = 12
 """Of one equation that was given as matrices."""
@@ -71,7 +72,7 @@ def as_written(problem: Problem, most: int) -> Written:
         equations,
         len(highest),
         {name: tree(value, name) for name, value in definitions.items()},
-        {name: tree(value) for name, value in (parameters | model.replaced).items()},
+        {name: tree(value) for name, value in parameters.items()},
         origin.grid,
         {wall: grid[wall] for pair in WALL_NAMES for wall in pair if grid.get(wall) is not None},
     )
@@ -83,7 +84,7 @@ def with_parameters(problem: Problem, parameters: Mapping[str, Any]) -> Problem:
         raise OptionError(f"{shown(problem.name)} has no parameters.\nLeave `parameters` out.")
     old = origin.model()
     replaced = old.replaced | {name: e.value for name, e in named(parameters, "--set").items()}
-    new = Model(old.tables, old.source, replaced, 1j if old.unknowns.is_complex else None)
+    new = old.again(replaced)()
     if new.unknowns.is_complex != old.unknowns.is_complex or _grid(new) != _grid(old):
         raise OptionError(
             f"{listed(parameters)} would change the grid or the variables of a Problem that is"
@@ -96,7 +97,7 @@ def with_parameters(problem: Problem, parameters: Mapping[str, Any]) -> Problem:
 
 def _values(model: Model, table: str) -> dict[str, Any]:
     entries = named(model.tables.get(table, {}), table, functions=True)
-    return {name: entry.value for name, entry in entries.items()}
+    return {name: model.replaced.get(name, entry.value) for name, entry in entries.items()}
 
 
 def _grid(model: Model) -> Grid | None:
@@ -119,10 +120,7 @@ def _from_matrices(problem: Problem) -> Iterator[Equation]:
         first = list(itertools.islice(own, _MOST_TERMS + 1))
         signed = [(value < 0, _term(abs(value), factors)) for value, factors in first]
         signed[_MOST_TERMS:] = [(False, Name("..."))] * len(signed[_MOST_TERMS:])
-        text = " ".join(f"{'-' if minus else '+'} {node.text}" for minus, node in signed)
-        text = f"-{text[2:]}" if text.startswith("-") else text[2:]
-        added, subtracted = (tuple(n for minus, n in signed if minus == s) for s in (False, True))
-        yield Equation(name, 1, Sum(text, added, subtracted) if signed else _term(0, []))
+        yield Equation(name, 1, total(signed))
 
 
 def _term(size: float, names: list[str]) -> Node:

@@ -109,6 +109,10 @@ class FieldData(abc.ABC):
             return Separated(tuple(np.concatenate(pair, axis=1) for pair in pairs))
         return Listed((self.listed() + other.listed()).reshape(-1, *self.shape))
 
+    def totals(self) -> Array:
+        """The sum of each field over the grid."""
+        return self.dots(FieldData.of([1.0] * self.fields, self.shape))
+
     def dots(self, other: FieldData) -> Array:
         """The inner product of each field with the same field of `other`."""
         if isinstance(self, Separated) and isinstance(other, Separated):

@@ -23,7 +23,7 @@ from carlq.problem.systems.separable import Piecewise
 from carlq.problem.text import scalars
 from carlq.problem.text.complex_functions import IMAGINARY, ComplexFunctions, parts
 from carlq.problem.text.functions import Functions
-from carlq.problem.text.notation import check_nesting
+from carlq.problem.text.notation import REDUCTIONS, check_nesting
 from carlq.problem.text.polynomial import (
     ONE,
     TIME,
@@ -57,7 +57,7 @@ _DERIVATIVES = {
 
 _ZERO, _PLUS, _MINUS = Fraction(0), Fraction(1), Fraction(-1)
 JUST_AFTER_0 = Fraction(1, 10**30)
-_SWITCHING = ("step", "heaviside", "Heaviside", "sign", "abs")
+_SWITCHING = (*scalars.STEPS, "sign", "abs")
 
 
 def operators(axes: int) -> list[str]:
@@ -222,6 +222,8 @@ class Expander:
                 isinstance(node, Deferred) or (function in _SWITCHING and self._is_timed(argument))
             ) and (settled := self.settled(node, offset)):
                 return self._expand(settled, offset)
+            case Call(text, function) if function in REDUCTIONS:
+                raise _only_in_output(text)
             case Call(_, "d/dt", argument):
                 return self.functions.derivative(self._expand(argument, offset))
             case Call(_, "shift", argument):
@@ -235,7 +237,7 @@ class Expander:
                 steps = (step for each in orders for step in self._difference(each, offset))
                 return combination((weight, self._expand(argument, at)) for at, weight in steps)
             case Call(_, function, argument):
-                if scalars.is_step(function) and (on := self._region(argument, offset)) is not None:
+                if function in scalars.STEPS and (on := self._region(argument, offset)) is not None:
                     return constant(on)
                 return self._numbers.apply(function, self._expand(argument, offset), node.text)
 
@@ -284,8 +286,10 @@ class Expander:
             return variable(*TIME)
         if name == IMAGINARY:
             return variable(*UNIT)
-        if name not in {*AXIS_NAMES}:
+        if name in ("pi", "π"):
             return constant(scalars.pi())
+        if name not in {*AXIS_NAMES}:
+            raise _only_in_output(name)
         axis = AXIS_NAMES.index(name)
         if self._wall and self._wall[0] == axis:
             return constant(self._grid().axes[axis].wall(self._wall[1]))
@@ -334,6 +338,13 @@ class Expander:
         if isinstance(divisor, Power) and self.variables(divisor):
             return self._power(divisor, offset, _MINUS, source)
         return self._numbers.power(self._expand(divisor, offset), constant(_MINUS), source)
+
+
+def _only_in_output(text: str) -> ProblemError:
+    return ProblemError(
+        f"{shown(text)} is a mean, a sum or a value at one point, which only --output can use.\n"
+        "For values at nearby points, add up terms in shift(...)."
+    )
 
 
 def _check_reach(steps: Sequence[Any]) -> None:

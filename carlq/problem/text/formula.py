@@ -63,7 +63,7 @@ def _check_powers(node: Node) -> int:
         case Power(_, base, exponent):
             _check_powers(exponent)
             highest = _check_powers(base) * max(1, abs(_whole(exponent)))
-            limits.check(highest, limits.MAX_EXPONENT, "an exponent", "Use a smaller power.")
+            limits.check_exponent(highest)
             return highest
     return 1
 

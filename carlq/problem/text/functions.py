@@ -101,7 +101,7 @@ class Functions:
         whole, raised = exponent.denominator == 1, self._multiplier.power
         if whole and exponent >= 0:
             return raised(base, int(exponent))
-        limits.check(abs(int(exponent)), limits.MAX_EXPONENT, "an exponent", "Use a smaller power.")
+        limits.check_exponent(int(exponent))
         if len(base) == 1 and (simple := self._monomial_power(base, exponent, source)) is not None:
             return simple
         if offset := self._anchor(base):

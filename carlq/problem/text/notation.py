@@ -24,6 +24,8 @@ from carlq.problem.text.tree import (
 
 CALCULUS = {"gradient": 1, "divergence": 1, "gradient_squared": 1, "dot": 2, "diff": None}
 """How many arguments each takes. None stands for any number."""
+REDUCTIONS = ("mean", "sum")
+"""The functions that reduce a field to one number. Only an output may use them."""
 _TWO = Number("2", Fraction(2))
 
 
@@ -160,9 +162,15 @@ class Calculus(NamedTuple):
             )
         result = self.scalar(node.argument)
         for axis, order in orders.items():
-            for function in [f"d{axis}{axis}"] * (order // 2) + [f"d{axis}"] * (order % 2):
-                result = call(function, result)
+            result = differenced(result, axis, order)
         return result
+
+
+def differenced(node: Node, axis: str, order: int) -> Node:
+    """The derivative of `node` along an axis, as nested second and first differences."""
+    for function in [f"d{axis}{axis}"] * (order // 2) + [f"d{axis}"] * (order % 2):
+        node = call(function, node)
+    return node
 
 
 def _sum(terms: Sequence[Node]) -> Node:

@@ -12,13 +12,21 @@ from carlq.problem import limits
 from carlq.problem.messages import shown, suggestion
 from carlq.problem.text import scalars
 from carlq.problem.text.missing import NEAREST
-from carlq.problem.text.notation import CALCULUS, Calculus, Definition, check_nesting, inlined
+from carlq.problem.text.notation import (
+    CALCULUS,
+    REDUCTIONS,
+    Calculus,
+    Definition,
+    check_nesting,
+    inlined,
+)
 from carlq.problem.text.tokens import Token, normalized, tokenize
 from carlq.problem.text.tree import Call, Name, Node, Number, Power, Product, Sum
 
 _CLOSERS = {"(": ")", "{": "}"}
 _LONGEST_RUN = 40
 _BARS = re.compile(r"\|([^|]*[^-+*/^(| ]) ?\|")
+_AT_POINT = re.compile(r"(.+)\[([0-9]{1,12}(?:,[0-9]{1,12})*)\]")
 _ALONG_AN_AXIS = re.compile(r"(?:d|d_d)?([yz])|d([yz])\2|d2_d([yz])2")
 
 
@@ -36,6 +44,7 @@ class Vocabulary:
         remedy: What to do about any other name.
         axes: The number of axes of the grid, or 0 if there is none.
         defined: Those of the functions that are the user's own.
+        takes_points: Whether a name may be followed by a point of the grid, as in u[3].
     """
 
     names: Collection[str]
@@ -43,6 +52,24 @@ class Vocabulary:
     remedy: str
     axes: int = 0
     defined: Mapping[str, Definition] = attrs.Factory(dict)
+    takes_points: bool = False
+
+    def for_outputs(self, taken: Collection[str] = ()) -> Vocabulary:
+        """This vocabulary with what an output may use on a grid: means, sums and points.
+
+        `mean` or `sum` is left out if it is in `taken`.
+        """
+        if not self.axes:
+            return self
+        more = (name for name in REDUCTIONS if name not in taken and name not in self.defined)
+        return attrs.evolve(self, functions=[*self.functions, *more], takes_points=True)
+
+    def at_point(self, word: str) -> tuple[str, tuple[int, ...]] | None:
+        """The name and the indices in a value at a point, such as u[3,20]. Otherwise None."""
+        match = _AT_POINT.fullmatch(word) if self.takes_points and word not in self.names else None
+        if not match or match[1] not in self.names:
+            return None
+        return match[1], tuple(map(int, match[2].split(",")))
 
     def arity(self, function: str) -> int | None:
         """How many arguments it takes, or None if it checks that itself."""
@@ -92,7 +119,8 @@ class Vocabulary:
 
     def factors(self, word: str) -> list[str]:
         """The different names that `word` runs together, as xy does x and y; else `word`."""
-        if word in self.names or word in self.functions or len(word) > _LONGEST_RUN:
+        is_known = word in self.names or word in self.functions or self.at_point(word)
+        if is_known or len(word) > _LONGEST_RUN:
             return [word]
         readings: list[list[list[str]]] = [[[]]]  # up to two for each prefix of the word
         for end in range(1, len(word) + 1):
@@ -258,7 +286,7 @@ class _Parser:
                     "Put commas between arguments only, and write decimals with a point."
                 )
             return Call(self._since(token), word, argument, tuple(steps))
-        if word in names:
+        if word in names or self.vocabulary.at_point(word):
             return Name(word)
         error = self.vocabulary.unknown(word)
         if self.next.kind == "(" and functions and not isinstance(error, _MissingAxisError):

@@ -82,6 +82,12 @@ def translated(polynomial: Polynomial, offset: int, lattice: Lattice) -> Polynom
     }
 
 
+def reach(polynomials: Iterable[Polynomial], lattice: Lattice) -> list[int]:
+    """The farthest number of points that any factor lies from its term's point, along each axis."""
+    offsets = {offset for terms in polynomials for term in terms for _, offset in term.factors}
+    return [int(abs(steps).max()) for steps in lattice.steps(np.array([0, *offsets]))]
+
+
 class Multiplier:
     """Multiplies polynomials, within one allowance of work for a whole problem."""
 
@@ -98,7 +104,7 @@ class Multiplier:
         )
 
     def product(self, a: Polynomial, b: Polynomial) -> Polynomial:
-        _check_degree(_degree(a) + _degree(b))
+        limits.check_degree(_degree(a) + _degree(b))
         has_waves = any(term.wave for term in a) and any(term.wave for term in b)
         self.spend(len(a) * len(b) * (_WAVE_PRODUCT_COST if has_waves else 1))
         return _summed(
@@ -109,8 +115,8 @@ class Multiplier:
         )
 
     def power(self, base: Polynomial, exponent: int) -> Polynomial:
-        limits.check(exponent, limits.MAX_EXPONENT, "an exponent", "Use a smaller power.")
-        _check_degree(_degree(base) * exponent)
+        limits.check_exponent(exponent)
+        limits.check_degree(_degree(base) * exponent)
         symbols = len({factor for monomial in base for factor in monomial.factors})
         choices = math.comb(len(base) + exponent - 1, exponent)
         _check_terms(min(choices, math.comb(symbols + _degree(base) * exponent, symbols)))
@@ -122,10 +128,6 @@ class Multiplier:
 
 def _degree(polynomial: Polynomial) -> int:
     return max((len(monomial.factors) for monomial in polynomial), default=0)
-
-
-def _check_degree(degree: int) -> None:
-    limits.check(degree, limits.MAX_DEGREE, "the degree", "Use lower powers.")
 
 
 def _check_terms(count: int) -> None:

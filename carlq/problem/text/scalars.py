@@ -24,10 +24,8 @@ from carlq.problem.systems.separable import Piecewise, Profile, Separable
 Scalar: TypeAlias = Fraction | NDArray[np.float64] | Separable | Piecewise
 
 
-def _step(value: Any) -> Any:
-    return np.heaviside(value, 0.5)
-
-
+STEPS = ("step", "heaviside", "Heaviside")
+"""The names of the step function."""
 FUNCTIONS = {
     "sin": np.sin,
     "cos": np.cos,
@@ -46,7 +44,7 @@ FUNCTIONS = {
     "sqrt": np.sqrt,
     "abs": np.abs,
     "sign": np.sign,
-    **dict.fromkeys(("step", "heaviside", "Heaviside"), _step),
+    **dict.fromkeys(STEPS, lambda value: np.heaviside(value, 0.5)),
 }
 
 _BITS = 256
@@ -121,7 +119,7 @@ def multiply(a: Scalar, b: Scalar) -> Scalar:
 def power(base: Scalar, exponent: Scalar) -> Scalar:
     if not (isinstance(base, Fraction) and isinstance(exponent, Fraction)):
         return _finite(separable.power, base, exponent)
-    limits.check(abs(int(exponent)), limits.MAX_EXPONENT, "an exponent", "Use a smaller power.")
+    limits.check_exponent(int(exponent))
     if base == 0 and exponent < 0:
         raise ProblemError("there is a division by zero.\nCheck the values of the parameters.")
     if exponent.denominator == 1 and abs(exponent) <= limits.MAX_DEGREE:
@@ -133,7 +131,7 @@ def apply(function: str, argument: Scalar) -> Scalar:
     """One of FUNCTIONS."""
     if not isinstance(argument, Fraction):
         return _finite(functools.partial(separable.apply, FUNCTIONS[function]), argument)
-    if is_step(function):
+    if function in STEPS:
         return Fraction((argument > 0) + (argument >= 0), 2)
     if function == "abs":
         return abs(argument)
@@ -145,10 +143,6 @@ def apply(function: str, argument: Scalar) -> Scalar:
 
 def pi() -> Fraction:
     return _precisely("acos", Fraction(-1))
-
-
-def is_step(function: str) -> bool:
-    return FUNCTIONS.get(function) is _step
 
 
 def _bits(value: Fraction) -> int:

@@ -10,7 +10,7 @@ from carlq.errors import ProblemError
 from carlq.problem.messages import shown
 from carlq.problem.text import scalars
 from carlq.problem.text.complex_functions import COMPLEX_FUNCTIONS, IMAGINARY
-from carlq.problem.text.notation import check_nesting
+from carlq.problem.text.notation import check_nesting, differenced
 from carlq.problem.text.parser import Vocabulary
 from carlq.problem.text.tokens import name_of
 from carlq.problem.text.tree import Call, Name, Node, Number, Power, Product, Sum
@@ -73,12 +73,9 @@ def _derivative(expression: Any, vocabulary: Vocabulary, depth: int) -> Node:
     for symbol, order in expression.variable_count:
         if str(symbol) not in {*"xyz"} or not order.is_Integer or order > 4:
             raise _unsupported(expression)
-        for function in [f"d{symbol}{symbol}"] * (int(order) // 2) + [f"d{symbol}"] * (
-            int(order) % 2
-        ):
-            if function not in vocabulary.functions:
-                raise vocabulary.unknown(function)
-            node = Call(f"{function}({node.text})", function, node)
+        if f"d{symbol}" not in vocabulary.functions:
+            raise vocabulary.unknown(f"d{symbol}" + str(symbol) * (int(order) > 1))
+        node = differenced(node, str(symbol), int(order))
     return node
 
 

@@ -20,10 +20,13 @@ _LOOK_ALIKES = str.maketrans(
     | dict.fromkeys("′’", "'")
     | {"√": " sqrt", "\u2062": " "}
 )
-_NAME = r"[^\W\d][\w\u0300-\u036f]*(?:\[\s*[0-9]+\s*(?:,\s*[0-9]+\s*)*\])*"
+_INDEX = r"\[\s*[0-9]+\s*(?:,\s*[0-9]+\s*)*\]"
+_NAME = rf"[^\W\d][\w\u0300-\u036f]*(?:{_INDEX})*"
+_PART_AT_POINT = rf"(?:re|im)\({_NAME}'*\){_INDEX}"
 _TOKEN = re.compile(
     rf"(?P<number>(?:[0-9]+(?:_[0-9]+)*\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
-    rf"|(?P<name>{_NAME}'*)|(?P<operator>\*\*|[-+*/^(){{}},∇])|(?P<other>\S)"
+    rf"|(?P<name>{_PART_AT_POINT}|{_NAME}(?:'+(?:{_INDEX})?)?)"
+    rf"|(?P<operator>\*\*|[-+*/^(){{}},∇])|(?P<other>\S)"
 )
 _REMEDIES = {
     "=": "Give the right-hand side alone.",
@@ -50,6 +53,16 @@ def normalized(text: str) -> str:
     text = _SUPERSCRIPTS.sub(r"^\g<0> ", text)
     text = _VULGAR_FRACTIONS.sub(lambda m: f"{m[1]} {m[2]}" if m[1] else f"({m[2]})", text)
     return " ".join(unicodedata.normalize("NFKC", text).translate(_LOOK_ALIKES).split())
+
+
+def spelling(name: str) -> str:
+    """`name` normalized and without spaces, so that two ways to type it compare equal."""
+    return normalized(name).replace(" ", "")
+
+
+def words_in(text: str) -> set[str]:
+    """The tokens of `text` that are names. A character that cannot be read is passed over."""
+    return {match["name"] for match in _TOKEN.finditer(normalized(text)) if match["name"]}
 
 
 def name_of(text: str, primes: bool = False) -> str:

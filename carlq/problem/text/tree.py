@@ -76,12 +76,21 @@ def children(node: Node) -> tuple[Node, ...]:
     return ()
 
 
+def nodes_in(node: Node) -> Iterator[Node]:
+    """`node` and every node below it, each before its children."""
+    yield node
+    for child in children(node):
+        yield from nodes_in(child)
+
+
 def names_in(node: Node) -> Iterator[str]:
     """Every use of a name in `node`."""
-    if isinstance(node, Name):
-        yield node.text
-    for child in children(node):
-        yield from names_in(child)
+    return (part.text for part in nodes_in(node) if isinstance(part, Name))
+
+
+def calls_in(node: Node) -> Iterator[str]:
+    """The function of every call in `node`."""
+    return (part.function for part in nodes_in(node) if isinstance(part, Call))
 
 
 def depth_of(node: Node) -> int:
