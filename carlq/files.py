@@ -1,4 +1,4 @@
-"""File output that loses nothing: atomic, and never over an input or another output."""
+"""Writing files atomically, and never over an input or another output."""
 
 import os
 import secrets
@@ -16,7 +16,10 @@ File = str | os.PathLike[str]
 
 
 def _identity(path: File | int) -> Hashable:
-    """What all the names of a file share, whether it exists or not. None for a pipe or a device."""
+    """A key that is equal for all names of one file, which need not exist yet.
+
+    A pipe or a device has None, since writing to it overwrites nothing.
+    """
     with suppress(OSError, ValueError):
         found = os.stat(path)
         if not stat.S_ISREG(found.st_mode):
@@ -40,7 +43,7 @@ def is_among(path: File, others: Iterable[File]) -> bool:
 
 @contextmanager
 def _standard_output_by_name() -> Iterator[None]:
-    """Let names such as /dev/stdout lead to standard output, which `carlq.runtime` may move."""
+    """Make /dev/stdout the real standard output, even if `carlq.runtime` has redirected it."""
     if sys.__stdout__ is None or sys.__stdout__.closed or sys.__stdout__.fileno() == 1:
         yield
         return
@@ -86,7 +89,7 @@ def _check_writable(path: File) -> None:
 
 @contextmanager
 def _writing(path: File) -> Iterator[None]:
-    """Turn the system's refusal to write `path` into ours."""
+    """Turn an OSError from writing `path` into an OptionError."""
     try:
         if Path(path).is_dir():
             raise OptionError(f"{path} is a folder. Give a file name.")

@@ -1,4 +1,4 @@
-"""Numbers of any size, for people to read."""
+"""Formatting and rounding numbers of any size for people to read."""
 
 from __future__ import annotations
 
@@ -24,6 +24,6 @@ def number(value: float | int | None, digits: int = 3) -> str:
 
 
 def rounded_down(value: float, digits: int) -> float:
-    """A positive number, cut to so many significant digits."""
+    """A positive number rounded down to `digits` significant digits."""
     digit = 10.0 ** (math.floor(math.log10(value)) + 1 - digits)
     return float(f"{math.floor(value / digit * (1 + 1e-9)) * digit:.{digits}g}")

@@ -13,7 +13,7 @@ MAX_ORDER = 512
 
 
 class Percentage(float):
-    """A share of something that is not yet known. As a number, 1% is 0.01."""
+    """An error that is given as a share of a size found later. As a number, 1% is 0.01."""
 
     @property
     def text(self) -> str:
@@ -43,7 +43,7 @@ def _as_number(value: Any) -> Any:
 
 
 def checked_number(value: Any, option: str, *, zero: bool = False) -> float:
-    """`value` as a finite double above 0, or from 0 on if `zero`."""
+    """`value` as a finite float above 0. With `zero`, 0 is allowed too."""
     try:
         number = math.nan if isinstance(value, bool) else float(value)
     except (TypeError, ValueError, OverflowError):
@@ -69,7 +69,7 @@ def checked_order(order: Any) -> int:
 
 
 def alternatives(words: Iterable[str]) -> str:
-    """Such as "a, b or c"."""
+    """The words joined as in "a, b or c"."""
     *others, last = words
     return f"{', '.join(others)} or {last}" if others else last
 

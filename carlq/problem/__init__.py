@@ -1,1 +1,1 @@
-"""From what a user writes to a polynomial system."""
+"""Reading a problem, and turning it into the polynomial system that solvers and circuits take."""

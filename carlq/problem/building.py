@@ -1,4 +1,4 @@
-"""The last steps for every kind of input: expand about a point, rescale, and change the basis."""
+"""Making a Problem from equations: expanding about a point, rescaling, and changing the basis."""
 
 from __future__ import annotations
 
@@ -59,11 +59,11 @@ def build(
 
 
 def about_point(problem: Problem, point: State, text: str) -> Problem:
-    """The same problem about another point, in the user's own fields.
+    """The same problem expanded about another point, with no change of basis.
 
     Args:
-        point: Of shape (fields, 1), or with a column for every point of the grid.
-        text: The value of --about that gives it.
+        point: An array of shape (fields, 1), or with a column for every point of the grid.
+        text: The value of --about that gives the point.
     """
     assert problem.expansion is not None
     equations, point = problem.expansion.equations, narrowed(point)
@@ -78,7 +78,7 @@ def about_point(problem: Problem, point: State, text: str) -> Problem:
 
 
 def in_basis(problem: Problem, kind: str, matrix: NDArray[np.float64] | None = None) -> Problem:
-    """The same problem about the same point, in a kind of basis that --basis names.
+    """The same problem about the same point, in the `kind` of basis that --basis names.
 
     Args:
         matrix: That basis as `Problem.basis` holds it, if it is already known.
@@ -118,7 +118,10 @@ def check_rounding(problem: Problem, output: str | None, error: float) -> None:
 
 
 def regridded(problem: Problem, shape: Sequence[int]) -> tuple[Problem, list[NDArray[np.float64]]]:
-    """`Origin.regridded`, about the same point and in the same basis."""
+    """The problem on a grid of another shape, about the same point and in the same basis.
+
+    The second result is that of `Origin.regridded`: where the new points lie among the old ones.
+    """
     assert problem.origin is not None
     coarse, places = problem.origin.regridded(in_basis(problem, "fields"), shape)
     if (expansion := problem.expansion) is None:
@@ -140,7 +143,7 @@ def _settled(equations: Equations, point: State) -> tuple[State, bool]:
 def _expanded(
     equations: Equations, point: State, at_rest: bool
 ) -> tuple[PolynomialSystem, FieldData, NDArray[np.float64]]:
-    """The system of the distance from `point`, the user's part of that point, and the scales."""
+    """The system for the distance from `point`, the point in the user's fields, and the scales."""
     terms, data, lattice, held = equations.terms, equations.data, equations.lattice, equations.held
     centre = FieldData.zeros(equations.visible, lattice.shape)
     if point.any():
@@ -160,9 +163,10 @@ def _expanded(
 
 
 def _with_constant(system: PolynomialSystem, slope: State) -> tuple[PolynomialSystem, float]:
-    """With `slope` times one more field, which is always 1, and the unit that it is held in.
+    """Add `slope` as a constant term, carried by a hidden field that is always 1.
 
-    In that unit it is about as large as the other fields start, or are driven to.
+    The field is held in a unit that makes it about as large as the other fields start, or are
+    driven to. That unit is the second result.
     """
     hidden, linear = system.fields, system.terms.get(1)
     rate = max(float(abs(linear.coefficients).max()), 1.0) if linear else 1.0
@@ -177,6 +181,7 @@ def _with_constant(system: PolynomialSystem, slope: State) -> tuple[PolynomialSy
 
 
 def _varying_axes(state: State, held: Lattice) -> list[int]:
+    """The axes along which `state` changes. With several axes, rounding error does not count."""
     if state.shape[1] == 1:
         return []
     values, noise = state.reshape(-1, *held.shape), 8 * np.finfo(float).eps * abs(state).max(axis=1)
@@ -196,9 +201,10 @@ def _profiles(state: State, held: Lattice) -> list[State]:
 
 
 def _with_equilibrium(equations: Equations) -> tuple[Equations, State | None]:
-    """The equations on enough of the grid to hold an equilibrium, and one if it is found.
+    """An equilibrium if one is found, with the equations held at enough points to express it.
 
-    One that is constant along an axis which is held cut short holds on the whole of that axis too.
+    The search starts on the shortened lattice `equations.held`, and takes an axis whole only if the
+    equilibrium varies along it. One that is constant along a shortened axis holds on all of it.
     """
     lattice, start = equations.lattice, equations.data.with_fields(equations.moving)
     wide = equations

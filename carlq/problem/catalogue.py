@@ -6,7 +6,7 @@ from carlq.problem.lattice_boltzmann import lattice_boltzmann
 
 
 class BuiltIn(NamedTuple):
-    """What it is in one line, its tables, and whether it is one of Zhu et al.'s, in their units."""
+    """A built-in problem. One `from_paper` is from Zhu et al., and is never rescaled."""
 
     summary: str
     tables: str

@@ -1,4 +1,4 @@
-"""What a picture of a problem shows beyond its fields: how they stream, and what blocks them."""
+"""The flow and the obstacle that a picture of a problem on a grid shows beside its fields."""
 
 from __future__ import annotations
 
@@ -12,12 +12,12 @@ from carlq.problem.systems.terms import selected
 
 
 class Geometry(NamedTuple):
-    """Of the equations as they were written.
+    """How the fields stream and where they are blocked, in the equations as written.
 
     Attributes:
-        velocities: Of shape (axes, fields), if the fields stream at velocities that sum to zero.
+        velocities: The velocity of each field, of shape (axes, fields), if they sum to zero.
             The flow is then the sum of each field times its velocity.
-        obstacle: Of the grid's shape, and true where a region cuts a point off from all others.
+        obstacle: An array over the grid, true where a region cuts a point off from all others.
     """
 
     velocities: NDArray[np.float64] | None
@@ -25,7 +25,7 @@ class Geometry(NamedTuple):
 
 
 def geometry_of(problem: Problem) -> Geometry | None:
-    """None unless the problem has a grid of several axes, and terms that reach other points."""
+    """The geometry, or None unless the grid has several axes and F1 links different points."""
     lattice, count = problem.lattice, len(problem.field_names)
     if lattice.axes < 2 or problem.expansion is None:
         return None

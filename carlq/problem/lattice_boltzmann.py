@@ -44,6 +44,7 @@ def _shifted(velocity: tuple[int, ...], sign: int, name: str = "") -> str:
 
 
 def _streaming(velocity: tuple[int, ...], bounces: bool) -> str:
+    """The streaming term: a central difference, or an upwind one that bounces off the solid."""
     if not bounces:
         return f"({_shifted(velocity, -1)} - {_shifted(velocity, 1)})/2"
     arriving = f"{_shifted(velocity, -1, 'fluid')} {_shifted(velocity, -1)}"
@@ -52,7 +53,7 @@ def _streaming(velocity: tuple[int, ...], bounces: bool) -> str:
 
 
 def _forces(velocities: list[tuple[int, ...]]) -> dict[str, str]:
-    """A population that bounces gives the obstacle twice its momentum."""
+    """The definitions of the force on the obstacle. Each bounce gives it twice the momentum."""
     hits = {c: f"{_name(c)} {_shifted(c, 1, 'solid')}" for c in velocities}
     push, side = (f"2 fluid ({_signed_sum((c[a], hits[c]) for c in hits)})" for a in (0, 1))
     return {"push": push, "side": side, "drag": "sum(push)", "lift": "sum(side)"}
@@ -67,9 +68,9 @@ def lattice_boltzmann(
     """The tables for all 3^d velocities on a periodic grid.
 
     Args:
-        parameters: They include `tau`.
+        parameters: The [parameters] table, which must include `tau`.
         flow: A name and an expression for the initial velocity along each axis.
-        points: How many there are along each axis. By default, the parameter `n`.
+        points: The number of points along each axis. By default, the parameter `n`.
         solid: An expression that is 1 inside an obstacle and 0 outside it, if there is one.
     """
     momenta = [f"j{axis}" for axis in AXIS_NAMES[: len(flow)]]

@@ -26,18 +26,18 @@ MAX_LINES = 2**26
 MAX_UNKNOWNS = 2**26
 MAX_COEFFICIENTS = 2**28
 MAX_EQUILIBRIUM_UNKNOWNS = (2**21, 2**18, 2**15)
-"""By the number of axes along which it varies."""
+"""For an equilibrium that varies along one, two or three axes."""
 
 
 def check(amount: float, limit: int, what: str, remedy: str) -> None:
-    """Raise LimitError if `amount`, which is `what`, is past `limit`."""
+    """Raise LimitError if `amount` is past `limit`. `what` names the amount in the message."""
     if amount > limit:
         shown = f"{int(amount):,}" if amount < 10**15 else "over 10^15"
         raise LimitError(f"{what} is {shown}, past the limit of {limit:,}.\n{remedy}")
 
 
 def check_grid(shape: tuple[int, ...], fields: int) -> None:
-    """Refuse a grid that is too large. One of a single axis is always listed."""
+    """Refuse a grid that is too large. On a single axis every value is held, so fewer fit."""
     if len(shape) == 1:
         check(fields * shape[0], MAX_UNKNOWNS, "the number of unknowns", "Use a coarser grid.")
     else:

@@ -35,15 +35,31 @@ def load(
     points: int | Sequence[int] | None = None,
     parameters: Mapping[Any, Any] | None = None,
 ) -> Problem:
-    """A built-in problem, or the one in a .toml, SBML (also .xml.gz or .omex), .npz or .mat file.
+    """Load a built-in problem, or read one from a file.
+
+    A file holds equations in TOML, an SBML model (plain, `.xml.gz` or `.omex`), or matrices
+    (`.npz` or `.mat`). SBML needs `pip install 'carlq[sbml]'`. Text is parsed, and never run as
+    code.
 
     Args:
-        source: The name of a built-in problem, or a path.
-        x0: Initial values in place of the problem's own: a number, a sequence, or text such as
-            "0.1,0.6,0.1". On a grid they go field by field and set the size of a ring; one value
-            for each field, or one for all, fills the grid.
-        points: The points along every axis, or along each, in place of the problem's own.
-        parameters: Numbers or expressions in place of some parameters or definitions.
+        source: A path, or the name of a built-in problem as `carlq examples` lists them.
+        x0: Initial values in place of the problem's own, variable by variable: a number, a
+            sequence, an array, or text such as `"0.1,0.6,0.1"`. A value may be an expression. On a
+            grid the values go field by field, with the last axis changing fastest. One value for
+            each field, or one for all, fills the grid. On a periodic grid of one axis, the number
+            of values sets the number of points.
+        points: The number of points along every axis, or a sequence with the number along each.
+            The spacing stays as it is.
+        parameters: Numbers or expressions, by name, in place of some parameters or definitions. A
+            warning names any that the solution does not depend on.
+
+    Returns:
+        The problem. Its `name` is the title in the file, or else the file's name.
+
+    Raises:
+        ProblemError: The file cannot be read, or does not describe a valid problem.
+        OptionError: `x0`, `points` or `parameters` does not fit the problem.
+        LimitError: The file or the problem is too large.
     """
     if not isinstance(source, str | os.PathLike):
         raise ProblemError(
@@ -88,18 +104,38 @@ def from_equations(
     definitions: Mapping[Any, Any] | None = None,
     name: str = "problem",
 ) -> Problem:
-    """The problem with these tables, each as in a problem file.
+    """Make a problem from equations, given as the tables of a problem file.
 
-    A name is a string or a SymPy symbol. A value is a number, a string or a SymPy expression.
+    Each table is a dictionary. A key is a string or a SymPy symbol, and a value is a number, a
+    string or a SymPy expression. Text is parsed, and never run as code. For example:
+
+        from_equations({"x": "y", "y": "-x + μ(1 - x²)y"}, {"x": 0, "y": 0.5}, parameters={"μ": 1})
+
+    The equations may use the time `t`, and functions and quotients of the variables. If any value
+    is complex, the fields are the real parts `re(u)` of all the variables, and then the imaginary
+    parts `im(u)`.
 
     Args:
-        equations: The right-hand side of each variable's time derivative.
-        initial: The initial value of each variable, by name or in the order of the equations.
-        parameters: The value of each parameter.
-        about: The point to expand about.
-        grid: `points`, `spacing` and `boundary`, and perhaps `start` and the values on the walls.
-        definitions: Names for expressions.
+        equations: The expression for each variable's time derivative. Results follow this order.
+            A key such as `x''` or `x_tt` gives a higher derivative, and each lower derivative is
+            then a variable too.
+        initial: The initial value of each variable: a dictionary, or a sequence in the order of
+            the equations. On a grid, a value may also be an array or an expression in the position.
+        parameters: The value of each parameter, which may use other parameters.
+        about: The point of expansion, as a dictionary like `initial`. Without it, carlq chooses.
+        grid: The keys `points`, `spacing` and `boundary`, and optionally `start`, `transfer` and
+            the values on the walls (`left`, `right`, `bottom`, `top`, `back`, `front`). Each
+            variable is then a field, with one unknown at each point.
+        definitions: Names for expressions, for use in the equations, the initial values and an
+            output. A key may have arguments, as in `{"hill(s, n)": "s^n/(1 + s^n)"}`.
         name: The title.
+
+    Returns:
+        The problem.
+
+    Raises:
+        ProblemError: A table or an expression is not valid. The message names the entry.
+        LimitError: The problem is too large.
     """
     if isinstance(equations, Mapping) and not isinstance(initial, Mapping):
         values = list(initial) if is_list(initial) else [initial]
@@ -128,15 +164,28 @@ def from_matrices(
     names: Sequence[Any] | None = None,
     name: str = "problem",
 ) -> Problem:
-    """The problem x' = F0 + F1 x + F2 x⊗x + ...
+    """Make a problem from the matrices of a polynomial system.
 
-    If any entry is complex, the variables are the real parts of x and then the imaginary parts.
+        x' = F0 + F1 x + F2 x⊗x + ...
+
+    If any entry is complex, the variables are the real parts, such as `re(a)` and `re(b)`, and then
+    the imaginary parts `im(a)` and `im(b)`.
 
     Args:
-        matrices: F_j by degree j: dense or sparse, of shape (n, n^j) in the order of `numpy.kron`.
-        x0: The n initial values.
-        names: The names of the variables. The default is x[0], x[1], ...
+        matrices: Each `F_j` by its degree `j`, as in `{1: F1, 2: F2}`. A degree that is left out is
+            0. For `n` variables, `F_j` is a dense or sparse matrix of shape `(n, n**j)` with its
+            columns in the order of `numpy.kron`, or else an array with `j + 1` axes of length `n`.
+        x0: The `n` initial values.
+        names: The names of the variables. The default is `x[0]`, `x[1]` and so on.
         name: The title.
+
+    Returns:
+        The problem.
+
+    Raises:
+        ProblemError: A shape does not fit `x0`, an entry is not a finite number, or the names are
+            not one for each variable.
+        LimitError: The problem is too large.
     """
     place = _place(name)
     return matrix_problem(matrices, x0, names, str(name), place, f"{place}, x0")
@@ -147,7 +196,7 @@ def _place(name: str) -> str:
 
 
 def _meant(path: Path) -> str:
-    """A question that offers a file of this name with a suffix, or else the nearest spelling."""
+    """A "Did you mean" for a missing file: the same name with a suffix, or a close spelling."""
     files = {}
     with contextlib.suppress(OSError):
         found = sorted(file for file in path.parent.iterdir() if file.name.endswith(_SUFFIXES))

@@ -13,7 +13,10 @@ _DIRECTION_CONTROLS = frozenset("\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u206
 
 @contextmanager
 def located(place: str) -> Iterator[None]:
-    """Put `place` before the message of any error. A place such as "--x0" is an option's."""
+    """Put `place` before the message of an error raised in the block.
+
+    If the place is an option, such as "--x0", a ProblemError becomes an OptionError.
+    """
     try:
         yield
     except (ProblemError, LimitError) as error:
@@ -31,14 +34,14 @@ def plain(text: str) -> str:
 
 
 def shown(value: object, width: int = 60) -> str:
-    """The user's words, short and safe to print."""
+    """A value from the user as text that is short and safe to print."""
     text = str(value)
     text = text if len(text) <= width else text[: width - 3] + "..."
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
 def listed(names: Iterable[str]) -> str:
-    """The first few of `names`."""
+    """Up to twelve of `names`, joined by commas."""
     first = [shown(name) for name in itertools.islice(names, 13)]
     return ", ".join(first if len(first) < 13 else [*first[:12], "..."])
 

@@ -18,17 +18,17 @@ from carlq.problem.systems.separable import Separable
 
 @attrs.frozen(eq=False)
 class Observable:
-    """constant + Σ weights·x over the user's variables, in the user's units.
+    """An output: constant + Σ weights·x over the user's variables, in the user's units.
 
     Args:
-        name: What the user called it.
+        name: The user's text for the output.
         lattice: The grid.
         fields: The number of the user's fields.
-        variable: The index of the variable that it is, if it is just one.
-        combination: Its weights, if it is not.
-        unmixed: Where the problem has a basis of its own, the same on the user's variables. The
-            weights here are then on the coordinates in that basis, though `of` and `at` still take
-            the user's variables.
+        variable: The index of the variable, if the output is a single one.
+        combination: The weights, if the output is not a single variable.
+        unmixed: If the problem has a `basis`, the same output on the user's variables. The weights
+            here then apply to coordinates in that basis, though `of` and `at` still take the user's
+            variables.
     """
 
     name: str
@@ -62,29 +62,30 @@ class Observable:
 
     @property
     def _place(self) -> tuple[int, list[int]]:
+        """The field and the indices of an output that is one variable."""
         assert self.variable is not None
         field, point = divmod(self.variable, self.lattice.points)
         return field, self.lattice.indices(point)
 
     @property
     def field_norms(self) -> NDArray[np.float64]:
-        """The 2-norm of its weights on each field."""
+        """The 2-norm of the weights on each field."""
         if self.combination is not None:
             return self.combination.norms()
         return np.eye(1, self.fields, self._place[0])[0]
 
     def norm(self, units: NDArray[np.float64] | None = None) -> float:
-        """The 2-norm of its weights, on variables in these units: one for each field, or more."""
+        """The 2-norm of the weights, after each field's are multiplied by its entry of `units`."""
         return math.hypot(*self.field_norms * (1.0 if units is None else units[: self.fields]))
 
     @property
     def gain(self) -> float:
-        """A bound on the sum of the sizes of its weights."""
+        """An upper bound on the 1-norm of the weights."""
         spans = math.prod(self.span(axis)[1] for axis in range(self.lattice.axes))
         return float(self.field_norms.sum()) * math.sqrt(spans)
 
     def of(self, states: NDArray[Any]) -> NDArray[Any]:
-        """Its value on listed states of the user's variables, which lie along the last axis."""
+        """The output's value on each state. The last axis runs over the user's variables."""
         if self.unmixed is not None:
             return self.unmixed.of(states)
         if self.variable is not None:
@@ -95,7 +96,7 @@ class Observable:
             return self.constant + states[..., used] @ weights[used]
 
     def at(self, state: FieldData) -> float:
-        """Its value on one state, which need not be listed."""
+        """The output's value on one state, which may be too large to list."""
         if self.unmixed is not None:
             return self.unmixed.at(state)
         if self.combination is None:
@@ -103,7 +104,10 @@ class Observable:
         return self.constant + float(self.combination.dots(state).sum())
 
     def span(self, axis: int) -> tuple[int, int]:
-        """The first index and the length of the shortest stretch of an axis that holds it."""
+        """The first index and length of the shortest interval that holds all the weights.
+
+        The interval may wrap round the axis.
+        """
         if self.combination is None:
             return self._place[1][axis], 1
         size, used = self.lattice.shape[axis], self.combination.support(axis)
@@ -114,7 +118,7 @@ class Observable:
         return int(used[(widest + 1) % len(used)]), size - int(gaps[widest]) + 1
 
     def moved(self, lattice: Lattice, places: Sequence[NDArray[np.int64]]) -> Observable:
-        """The same on another lattice, where `places` says for each axis where each index goes."""
+        """The output on another lattice, where index i of axis a goes to `places[a][i]`."""
         if self.combination is None:
             field, indices = self._place
             point = lattice.point([int(to[i]) for to, i in zip(places, indices, strict=True)])
@@ -126,7 +130,7 @@ class Observable:
         return self.mapped(lattice, matrices)
 
     def mapped(self, lattice: Lattice, matrices: Sequence[Any]) -> Observable:
-        """With a matrix applied to its weights along each axis, which takes them to `lattice`."""
+        """The output on another lattice, with a matrix applied to the weights along each axis."""
         weights = self.weights.mapped(matrices)
         unmixed = self.unmixed and self.unmixed.mapped(lattice, matrices)
         return attrs.evolve(

@@ -1,4 +1,4 @@
-"""What a problem that was written as tables can tell, beyond its system."""
+"""Work that needs a problem's equations as written: added variables, outputs and other grids."""
 
 from __future__ import annotations
 
@@ -36,7 +36,7 @@ def _origin_with_added(problem: Problem) -> Tables | None:
 
 
 def added_variables(problem: Problem) -> tuple[AddedVariable, ...]:
-    """Those that make the equations polynomial. In the system they follow the user's fields."""
+    """The variables added to make the equations polynomial. They follow the user's fields."""
     if not (origin := _origin_with_added(problem)):
         return ()
     model = origin.model()
@@ -72,7 +72,7 @@ def path_with_added(
 
 
 def starting_from(problem: Problem, state: NDArray[np.float64]) -> Problem:
-    """The problem with another `system.initial`, whose added fields are made to follow."""
+    """The problem with `state` as `system.initial`, and its added fields recomputed."""
     system, expansion = problem.system.starting_from(consistent(problem, state)), problem.expansion
     if expansion is not None:
         old, own = expansion.equations, problem.to_user(state.ravel())
@@ -84,7 +84,7 @@ def starting_from(problem: Problem, state: NDArray[np.float64]) -> Problem:
 
 
 def consistent(problem: Problem, state: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Another `system.initial`, with its added fields made to follow the user's."""
+    """`state`, which is like `system.initial`, with its added fields computed from the user's."""
     if not (origin := _origin_with_added(problem)):
         return state
     form, shape = origin.model().form_on(origin.grid), problem.lattice.shape
@@ -124,13 +124,13 @@ def check_singularities(problem: Problem, time: float) -> None:
 
 @attrs.frozen(eq=False)
 class Tables:
-    """`Problem.origin`, for a problem that was written as tables.
+    """The `Problem.origin` of a problem that was written as tables of equations.
 
     Args:
-        model: Reads the tables again.
+        model: A function that reads the tables again.
         has_functions: Whether the system has added variables.
         may_be_singular: Whether the equations have a function that is not smooth everywhere.
-        centres: What the added fields are measured from.
+        centres: The values that the added fields are measured from. See `Values.centres`.
         may_switch: Whether there are events, or conditions on t. The system is then that of the
             time just after 0.
     """
@@ -150,14 +150,14 @@ class Tables:
     def regridded(
         self, problem: Problem, shape: Sequence[int]
     ) -> tuple[Problem, list[NDArray[np.float64]]]:
-        """The initial values are interpolated, however they were given."""
+        """See `Origin.regridded`. The initial values are interpolated, even from a formula."""
         if (model := self.model()).uses_shift:
             raise ProblemError("equations with shift(...) cannot be moved to another grid.")
         coarse, start, places = self.coarsened(start_of(problem), shape)
         return model.problem_on(coarse, problem.name, start, self.rescale), places
 
     def without_walls(self, problem: Problem) -> PolynomialSystem:
-        """The equations of the grid's interior at every point, about 0 and in the user's units."""
+        """The system with the interior's equations at every point, about 0 and unscaled."""
         assert problem.expansion is not None
         own = problem.expansion.equations
         rates = self.model().form_on(self.grid).numbered(self.centres)
@@ -169,6 +169,10 @@ class Tables:
     def coarsened(
         self, start: FieldData, shape: Sequence[int]
     ) -> tuple[Grid, FieldData, list[NDArray[np.float64]]]:
+        """The grid of this shape between the same walls, `start` on it, and its points' places.
+
+        A place is a fractional index on the original axis.
+        """
         assert self.grid is not None
         coarse = Grid(
             tuple(axis.respaced(n) for axis, n in zip(self.grid.axes, shape, strict=True))

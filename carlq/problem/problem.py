@@ -36,8 +36,10 @@ class Origin(Protocol):
     def regridded(
         self, problem: Problem, shape: Sequence[int]
     ) -> tuple[Problem, list[NDArray[np.float64]]]:
-        """The same equations on a grid of this shape between the same walls, and for each axis
-        where its points lie among the problem's own."""
+        """The same equations on a grid of this shape between the same walls.
+
+        The second result gives, for each axis, the new points as fractional indices of the old.
+        """
 
 
 @attrs.frozen(eq=False)
@@ -45,10 +47,11 @@ class Expansion:
     """How a system was made from its equations, so that it can be made in another way.
 
     Args:
-        equations: As they were written.
-        point: The point of expansion: a row for each moving field, held as the coefficients are.
-        at_rest: Whether it is an equilibrium. If not, the system's last field is the constant 1.
-        is_given: Whether the point is settled, so that no search may move it.
+        equations: The equations as they were written.
+        point: The point of expansion: a row for each of the `equations.moving` fields, and one
+            column or a column for each point of `equations.held`.
+        at_rest: Whether the point is an equilibrium. If not, the system's last field is always 1.
+        is_given: Whether the point was asked for, so that no search may move it.
         about: The value of --about that gives the point.
         basis: The value of --basis that gives the coordinates.
     """
@@ -63,23 +66,40 @@ class Expansion:
 
 @attrs.frozen(eq=False, init=False)
 class Problem(Printed):
-    """An initial-value problem: user's value = centre + basis @ (scales × the system's state).
+    """An initial-value problem: a polynomial system, with the way back to your names and units.
 
-    It prints as its equations, and shows as typeset equations in a notebook.
+    `load`, `from_equations` and `from_matrices` make one. So does
+    `Problem(name, system, field_names, offsets, scales)`, from the attributes of another.
 
-    Args:
-        name: The user's title. It is text, and is escaped wherever it is shown.
-        system: What is solved and compiled.
-        field_names: The user's fields, which come first in the system. Any further fields of the
-            system are carlq's own, such as those that carry forcing or a constant.
-        centre: The point expanded about, for the user's fields. It may be given as an array of
-            shape (len(field_names), points).
-        scales: A power of two for each field of the system.
-        origin: None for a part that was cut from another problem.
-        basis: Its columns are the first fields of the system, in terms of the user's. None if they
-            are the user's own.
-        expansion: None for a part that was cut from another problem.
-        offsets: Another name for `centre`, which it replaces.
+    A field is one of your unknown functions. It has a variable at each point of the grid, or just
+    one variable if there is no grid. The state of `system` is the scaled distance from the point of
+    expansion, so at each point
+
+        your fields = offsets + scales × state
+
+    where the last term is multiplied by `basis` if there is one.
+
+    `print` gives the equations, the parameters and the grid, and the initial values if there are
+    few. A notebook shows the same, typeset.
+
+    Attributes:
+        name: The title. It is escaped wherever it is shown.
+        system: The system that is solved and compiled, which is real, polynomial and autonomous,
+            and has no constant term. `kronecker_matrix` and the like take it.
+        field_names: The names of your fields, which come first in `system`. Any further fields are
+            carlq's own: added variables, and those that carry forcing or a constant term.
+        centre: The point of expansion, for your fields. `offsets` gives it as an array. The
+            constructor takes that array, of shape `(len(field_names), points)`, under either name.
+        scales: The unit of each field of `system`, which is a power of two.
+        origin: What the problem was read from, which is needed to read an output that is a sum.
+            It is None for a problem from the constructor or from `window`.
+        basis: A matrix whose columns are the first fields of `system`, in terms of yours. It is
+            None if those are your own fields.
+        expansion: The equations before they were expanded about `centre`, which are needed to try
+            another point. It is None where `origin` is.
+
+    Raises:
+        OptionError: `offsets` has the wrong shape.
     """
 
     name: str
@@ -122,40 +142,54 @@ class Problem(Printed):
 
     @property
     def lattice(self) -> Lattice:
+        """The points of the grid. Its `shape` is `(1,)` if there is no grid."""
         return self.system.lattice
 
     @property
     def size(self) -> int:
-        """The number of the user's variables."""
+        """The number of your variables: fields times points."""
         return len(self.field_names) * self.lattice.points
 
     @functools.cached_property
     def offsets(self) -> NDArray[np.float64]:
-        """`centre` listed, of shape (len(field_names), points)."""
+        """The point of expansion, as an array of shape `(len(field_names), points)`."""
         return self.centre.listed()
 
     @functools.cached_property
     def variables(self) -> tuple[str, ...]:
-        """The names of the user's variables, field by field. They are made on first use."""
+        """The names of your variables, field by field, with the last index changing fastest."""
         return tuple(map(self.variable_name, range(self.offsets.size)))
 
     def variable_name(self, index: int) -> str:
-        """The name of one variable: the field's own, or such as u[3] or u[3,20] on a grid."""
+        """The name of `variables[index]`: its field's, or on a grid such as `u[3]` or `u[3,20]`."""
         field, point = divmod(index, self.lattice.points)
         return self.lattice.name(self.field_names[field], point)
 
     def index_of(self, name: str | None) -> int:
-        """The index of a variable, in `variables` and in the flat state. None is the first."""
+        """The index of a variable, in `variables` and in a flat state. None means the first.
+
+        Raises:
+            OptionError: There is no variable of that name.
+        """
         if (index := self._find(name)) is None:
             raise self._no_variable(str(name))
         return index
 
     def variable(self, index: int) -> Observable:
+        """The output that is the variable with this index."""
         own = Observable(self.variable_name(index), self.lattice, len(self.field_names), index)
         return own.in_basis(self.basis)
 
     def observable(self, text: str | None) -> Observable:
-        """A variable, or any linear function of them as --output takes it. None is the first."""
+        """Read an output as `--output` does. The result's `of(values)` evaluates it.
+
+        Args:
+            text: A variable, or a linear function of the variables such as `S + I` or `mean(u)`.
+                None means the first variable.
+
+        Raises:
+            OptionError: The text is not a linear function of the variables with constant weights.
+        """
         if (index := self._find(text)) is not None:
             return self.variable(index)
         text = str(text)
@@ -174,6 +208,7 @@ class Problem(Printed):
         return self._observables[text]
 
     def _find(self, name: str | None) -> int | None:
+        """The index of the variable with this name, or None if it is not a variable's name."""
         if name is None:
             return 0
         lattice, name = self.lattice, str(name)
@@ -208,16 +243,24 @@ class Problem(Printed):
         return OptionError(f"--output: there is no variable {shown(name)}.\n{remedy}")
 
     def to_user(self, states: ArrayLike) -> NDArray[np.float64]:
-        """States of the system, of shape (..., size), as the user's variables in their units."""
+        """Convert states of `system` to your variables, in your units.
+
+        Args:
+            states: An array of shape `(..., system.size)`.
+
+        Returns:
+            An array of shape `(..., size)`, in the order of `variables`.
+        """
         offsets = self.offsets.ravel()
         scales = np.repeat(self.scales[: len(self.field_names)], self.lattice.points)
         return offsets + self.unmixed(scales * np.asarray(states)[..., : self.size])
 
     def unmixed(self, values: NDArray[Any], *, bound: bool = False) -> NDArray[Any]:
-        """Coordinates in `basis`, along the last axis, as distances of the user's variables.
+        """Convert coordinates in `basis` to your variables' distances from `centre`.
 
         Args:
-            bound: Whether they are bounds on sizes, which cannot cancel.
+            values: The coordinates, along the last axis and already multiplied by `scales`.
+            bound: Whether the values are bounds on absolute values, which must not cancel.
         """
         if self.basis is None:
             return values
@@ -229,10 +272,15 @@ class Problem(Printed):
         )
 
     def window(self, point: int, points: int | Sequence[int]) -> Problem:
-        """The grid points around `point`, so many along each axis, closed into a ring or a torus.
+        """Cut out the part of the grid around one point, and close it into a ring or a torus.
 
-        `point` is then in the middle. The window keeps the spacing, the values and any wall within
-        it, so near the middle it behaves as the whole grid does until the cut makes itself felt.
+        The window keeps the spacing, the values and any wall within it. So near its middle it
+        behaves as the whole grid does, until the effect of the cut has spread that far.
+
+        Args:
+            point: The number of the point that becomes the middle. Points are numbered from 0,
+                with the last axis changing fastest.
+            points: The window's number of points along every axis, or along each.
         """
         system, lattice = self.system, self.lattice
         inside = Lattice(tuple(np.broadcast_to(points, lattice.axes).tolist()))

@@ -34,7 +34,10 @@ def loaded(source: Any, **changes: Any) -> Any:
 
 
 def takes_source(function: Callable[..., Result]) -> Callable[..., Result]:
-    """Load the first argument, with those keywords of `load` that `function` does not have."""
+    """Let `function` take a name or a path in place of the problem that is its first argument.
+
+    It gains those of the keywords `x0`, `points` and `parameters` that it does not already have.
+    """
     signature = inspect.signature(function)
     first = next(iter(signature.parameters))
     added = [name for name in _CHANGES if name not in signature.parameters]

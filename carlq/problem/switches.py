@@ -1,4 +1,4 @@
-"""The times at which a problem's equations switch or its state jumps, and what lies between."""
+"""Finding the times at which a problem's equations switch or an event changes its state."""
 
 from __future__ import annotations
 
@@ -20,17 +20,18 @@ if TYPE_CHECKING:
 
 MAX_SWITCHES = 500
 _SAMPLES = 512
-"""The times from 0 to T at which conditions are tested. One that holds only between two of them,
-with no other switch there, is missed. A condition that is linear in t never is."""
+"""The number of times from 0 to T at which conditions are tested. A condition that holds only
+between two of those times, with no other switch there, is missed, unless it is linear in t."""
 _CLOSE = Fraction(1, 10**12)
+"""The relative precision to which the time of a switch is found."""
 
 
 class Stretch(NamedTuple):
-    """A time over which the equations are smooth.
+    """An interval of time over which the equations are smooth.
 
     Attributes:
-        problem: Gives a problem with those equations, from its first state.
-        jump: Applies the events at `start` to a state. With none it gives the same array back.
+        problem: Makes the problem with this interval's equations, from the state at `start`.
+        jump: Applies the events at `start` to a state. With no event it returns its argument.
     """
 
     start: float
@@ -40,7 +41,7 @@ class Stretch(NamedTuple):
 
 
 def first_switch(problem: Problem, time: float) -> float | None:
-    """The first time before this one at which the equations switch or an event happens."""
+    """The first time before `time` at which the equations switch or an event happens, if any."""
     if not (isinstance(origin := problem.origin, Tables) and origin.may_switch and time > 0):
         return None
     model = _model_after(origin, Fraction(0))
@@ -51,6 +52,7 @@ def first_switch(problem: Problem, time: float) -> float | None:
 
 
 def stretches(problem: Problem, time: float) -> Iterator[Stretch]:
+    """The intervals between switches, in order from 0 to `time`."""
     if not (isinstance(origin := problem.origin, Tables) and origin.may_switch):
         yield Stretch(0.0, time, lambda _: problem, lambda state: state)
         return
@@ -74,13 +76,15 @@ def stretches(problem: Problem, time: float) -> Iterator[Stretch]:
 
 
 def _model_after(origin: Tables, time: Fraction) -> Model:
+    """The model with the equations that hold just after `time`."""
     model = origin.model()
     model.set_time(time * (1 + 4 * _CLOSE) + JUST_AFTER_0)
-    model.form_on(origin.grid)  # which meets every condition on t that is in force
+    model.form_on(origin.grid)  # this records every condition on t that is in force
     return model
 
 
 def _next_switch(model: Model, time: Fraction) -> Fraction | None:
+    """The first time between the model's own and `time` at which a condition changes, if any."""
     expander = model.language.expander
 
     def branches(when: Fraction) -> list[str]:
@@ -90,7 +94,7 @@ def _next_switch(model: Model, time: Fraction) -> Fraction | None:
                 frozen.settled(node)
             for event in model.events:
                 frozen.polynomial(event.trigger)
-        except ProblemError:  # the stretch that starts there reports it
+        except ProblemError:  # it is raised again by the stretch that starts at this time
             return ["refused"]
         return frozen.branches
 
@@ -108,7 +112,7 @@ def _next_switch(model: Model, time: Fraction) -> Fraction | None:
 
 
 def _fired(model: Model, time: Fraction) -> list[int]:
-    """The events whose triggers turn true at this time, in their order."""
+    """The indices of the events whose triggers turn true at `time`, in order."""
     expander = model.language.expander
 
     def fires(place: int) -> bool:
@@ -120,6 +124,7 @@ def _fired(model: Model, time: Fraction) -> list[int]:
 
 
 def _jump(model: Model, time: Fraction) -> Callable[[Array], Array]:
+    """A function that applies the events of `time` to a state."""
     events, expander = [model.events[p] for p in _fired(model, time)], model.language.expander
 
     def jump(state: Array) -> Array:

@@ -24,18 +24,33 @@ MAX_QUBITS = 62
 
 @attrs.frozen(eq=False, kw_only=True)
 class DeclaredProblem:
-    """x' = F1 x + F2 x⊗x + ..., known only by its oracles. `compile` and `estimate` take it.
+    """A problem with no matrices, which is known only by its oracles and its norms.
 
-    The order comes from the bound of `truncation="proved"`. Nothing here is checked against the
-    gates, so the result holds as declared. The variables are x[0], x[1] and so on.
+        x' = F1 x + F2 x⊗x + ...
+
+    `compile` and `estimate` take it, with any method that takes your own oracles. The order comes
+    from the bound of `truncation="proved"`, in which the norm of each `F_j` is its encoding's
+    `alpha` plus its `epsilon`. carlq cannot check these numbers, so it reports the errors as
+    "bounded as declared".
+
+    The variables are `x[0]`, `x[1]` and so on, and the output is one of them. Make any forcing a
+    part of the state. The problem has no `classical` cost, and cannot be solved or verified, so
+    test your oracles on a small instance with `carlq.testing`.
 
     Args:
-        encodings: A Qualtran block encoding of F1, and of each other F_j, by degree. That of F_j
-            acts on j registers like that of `initial_state`, and leaves its result in the first.
-        initial_state: Takes its qubits from |0> to x0/‖x0‖. With n qubits there are 2^n variables.
-        norm: ‖x0‖, in the 2-norm.
-        log_norm: A bound on the largest eigenvalue of (F1 + F1ᵀ)/2.
+        encodings: A Qualtran `BlockEncoding` of `F1`, and of any other `F_j`, by degree. The
+            encoding of `F_j` acts on `j` registers like that of `initial_state`. It leaves its
+            result in the first, with the others 0.
+        initial_state: A bloq that takes its qubits from `|0>` to `x0/‖x0‖`. With `n` qubits there
+            are `2**n` variables, and `n` is at most 62.
+        norm: The 2-norm of `x0`.
+        log_norm: An upper bound on the logarithmic norm of `F1` in the 2-norm, which is the largest
+            eigenvalue of `(F1 + F1ᵀ)/2`.
         name: The title.
+
+    Raises:
+        OptionError: An argument is not valid, or a size, an `alpha` or an `epsilon` is symbolic.
+        LimitError: `initial_state` has more than 62 qubits.
     """
 
     encodings: Mapping[int, BlockEncoding]

@@ -26,7 +26,10 @@ class AddedVariable(NamedTuple):
 def described(
     form: PolynomialForm, labels: Sequence[str], taken: Collection[str]
 ) -> tuple[AddedVariable, ...]:
-    """Numbers have six digits, and c(x) is any coefficient that varies along the grid."""
+    """The added variables as text, with names w1, w2, ... that are not `taken`.
+
+    Numbers have six digits, and c(x) stands for any coefficient that varies along the grid.
+    """
     free = (name for count in itertools.count(1) if (name := f"w{count}") not in taken)
     names = dict(enumerate(labels)) | dict(zip(form.added, free, strict=False))
     lattice = form.functions.lattice
@@ -69,7 +72,7 @@ def described(
 
 
 def _enclosed(text: str) -> str:
-    """In parentheses, unless it is a name or one call."""
+    """`text` in parentheses, unless it is a name or one call."""
     name, _, rest = text.partition("(")
     depths = itertools.accumulate(((c == "(") - (c == ")") for c in rest[:-1]), initial=1)
     return text if name.isidentifier() and all(depths) else f"({text})"

@@ -1,7 +1,7 @@
-"""A first point of expansion for a system with added variables.
+"""Choosing the default point of expansion for a system with added variables.
 
 The polynomial system has many equilibria at which the added variables are not the functions that
-they stand for. So one is sought in the equations as they were written.
+they stand for. So an equilibrium is sought in the equations as they were written.
 """
 
 from __future__ import annotations
@@ -36,9 +36,9 @@ class _Unforced(Doubles):
 def first_point(
     form: PolynomialForm, start: Sequence[Scalar], centres: dict[int, Fraction]
 ) -> list[Scalar] | None:
-    """The first of an equilibrium, the origin and the start at which every function is smooth.
+    """An equilibrium, the origin or the mean of the start: the first where all is smooth.
 
-    It has a value for each of the user's fields, and then for each added one.
+    The point has a value for each of the user's fields, and then for each added one.
     """
     for point in _candidates(form, start):
         with contextlib.suppress(ProblemError, LimitError):
@@ -61,7 +61,7 @@ def _candidates(form: PolynomialForm, start: Sequence[Scalar]) -> Iterator[list[
 
 
 def _equilibrium(form: PolynomialForm, start: NDArray[np.float64]) -> NDArray[np.float64] | None:
-    """One that lies on the start's side of every singularity."""
+    """An equilibrium on the same side of every singularity as `start`, if one is found."""
     from scipy.optimize import root
 
     sizes = abs(start).reshape(len(start), -1).max(axis=1)

@@ -1,4 +1,4 @@
-"""Equations made polynomial: each added variable gets an equation, by the chain rule."""
+"""Making equations polynomial, by giving each added variable an equation by the chain rule."""
 
 from __future__ import annotations
 
@@ -42,7 +42,7 @@ class PolynomialForm:
         equations: The right-hand side of each of the user's fields.
 
     Attributes:
-        rates: The right-hand side of each field that is needed. That of t is numbered `TIME[0]`.
+        rates: The right-hand side of each field that is needed. The time t is the field `TIME[0]`.
         written: The added variables that the user's own text calls for, needed or not.
         stencils: For each added variable, a polynomial with every offset that it depends on.
     """
@@ -85,6 +85,7 @@ class PolynomialForm:
         return self._walls is not None
 
     def argument(self, field: int) -> PiecewiseForm:
+        """The argument of an added variable's function, in the interior and near the walls."""
         if field not in self._arguments:
             inside = self.functions.added[field].argument
             edges = self._walls.edges(inside) if self._walls else {}
@@ -92,7 +93,10 @@ class PolynomialForm:
         return self._arguments[field]
 
     def numbered(self, centres: Mapping[int, Fraction]) -> list[PiecewiseForm]:
-        """The whole system, with each added field measured from its centre if it has one."""
+        """Every right-hand side, with fields numbered as in the system.
+
+        An added field that is in `centres` is measured from its value there.
+        """
         order = [*range(len(self.equations)), *self.added]
         if not self.added:
             return [self.rates[field] for field in order]
@@ -130,7 +134,7 @@ class PolynomialForm:
         )
 
     def _offsets_of(self, field: int) -> set[int]:
-        """The points on which the rate of a field depends."""
+        """The offsets of the points on which the time derivative of a field depends."""
         if field == TIME[0]:
             return {0}
         if field < len(self.equations):

@@ -22,14 +22,14 @@ from carlq.problem.systems.system import PolynomialSystem
 from carlq.problem.text.functions import Added
 
 _CALL_COST, _FUNCTION_COST = 3000, 20
-"""In multiplications: a few calls of NumPy, and one value of a function."""
+"""The cost, in multiplications, of a few calls of NumPy and of one value of a function."""
 _NUDGE = 1e-6
 """The relative step by which the slope of a function is found."""
 _SCALE_FREE = ("power", "log")
 
 
 class _Polynomials:
-    """Some polynomials at every point, as functions of the table of values of `RightSide`."""
+    """Evaluates polynomials at every point, from the table of values that `RightSide` fills."""
 
     def __init__(
         self,
@@ -59,7 +59,7 @@ class _Polynomials:
         self.cost = sum(2 * (_CALL_COST + f.size + len(v)) for _, f, v in self._groups)
 
     def __call__(self, table: Array, *, gross: bool = False) -> Array:
-        """With `gross`, the sum of the sizes of the terms."""
+        """The values, or with `gross` the sums of the absolute values of their terms."""
         total = np.zeros(self._shape[0])
         for targets, factors, values in self._groups:
             terms = values * table.take(factors).prod(axis=0)
@@ -132,15 +132,15 @@ class RightSide:
         self.cost += _FUNCTION_COST * len(depths) * self._points
 
     def __call__(self, state: Array) -> Array:
-        """The rate of each number of the state."""
+        """The time derivative of each entry of the state."""
         return np.append(self._equations(self._table(state)), 1.0)
 
     def gross(self, state: Array) -> Array:
-        """For each of the user's variables, the sum of the sizes of the terms of its rate."""
+        """For each of the user's variables, the sum of the absolute values of its terms."""
         return self._equations(self._table(state), gross=True)
 
     def jacobian(self, state: Array) -> scipy.sparse.csr_array:
-        """By the chain rule, with the slope of each function to about ten digits."""
+        """The Jacobian by the chain rule. Each function's slope is good to about ten digits."""
         table, size = self._table(state), len(state)
         own, last = np.arange(size - 1), np.full(table.size - size + 1, size - 1)
         later, earlier = (self._given(state, state[-1] + step) for step in (_NUDGE, -_NUDGE))
@@ -163,7 +163,7 @@ class RightSide:
         return matrix
 
     def pace(self, state: Array) -> float:
-        """How fast t alone moves the argument of a function such as exp or tanh, at the most."""
+        """The fastest rate at which t alone moves the argument of a function such as exp."""
         now, then = self._table(state), self._table(np.append(state[:-1], state[-1] + _NUDGE))
         changes = (
             abs(layer.arguments(then) - layer.arguments(now))[which].max()

@@ -1,4 +1,4 @@
-"""Following the equations as they were written, to see whether a function stops being smooth."""
+"""Integrating the equations as they were written, to see whether a function stops being smooth."""
 
 from __future__ import annotations
 
@@ -16,16 +16,19 @@ from carlq.problem.added.values import Doubles, Singularity, singularity_of
 from carlq.problem.messages import shown
 
 MAX_UNKNOWNS = 2**11
-"""A larger grid is followed with fewer points."""
+"""A grid with more unknowns is checked on fewer points."""
 _DENSE = 128
 _MAX_STEPS = 20_000
 _NEAR, _NEARER = 1e-3, 1e-6
 _QUICKENING = 3
+"""A quantity plunges if its logarithm falls this much faster at the share `_NEARER` of its first
+value than at the share `_NEAR`."""
 _LEVELLING = 3
-"""The steps in a row in which a quantity that levels off falls more slowly than in the last."""
+"""A quantity has levelled off once its fall has slowed in this many steps in a row."""
 
 
 def watched(form: PolynomialForm) -> dict[int, Singularity]:
+    """The singularity of each function in the user's equations that has one, by added variable."""
     found = {field: singularity_of(form.functions.added[field]) for field in form.written}
     return {field: singularity for field, singularity in found.items() if singularity}
 

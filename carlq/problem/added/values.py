@@ -1,4 +1,4 @@
-"""The values of the added variables, where those of the user's fields are known."""
+"""Computing the added variables from the values of the user's fields."""
 
 from __future__ import annotations
 
@@ -56,10 +56,12 @@ def singularity_of(added: Added) -> Singularity | None:
 
 
 class Values:
-    """At t = 0. They are exact where they are uniform, and held axis by axis where they can be.
+    """The values of all fields at t = 0, given those of the user's.
+
+    They are exact where they are uniform, and held axis by axis where they can be.
 
     Args:
-        fields: The user's, each as a function of position.
+        fields: The user's fields, each as a function of position.
     """
 
     add: Callable[[Any, Any], Any] = staticmethod(scalars.add)
@@ -128,14 +130,14 @@ class Values:
         return _exact(value)
 
     def added(self, centres: dict[int, Fraction]) -> list[Scalar]:
-        """Each added field of the system. A function that is singular here is refused."""
+        """The value of each added field, less its centre. A function singular here is refused."""
         for field in self.form.written:
             if singularity_of(self.form.functions.added[field]):
                 self.field(field)
         return [scalars.add(self.field(f), -centres.get(f, _ZERO)) for f in self.form.added]
 
     def centres(self) -> dict[int, Fraction]:
-        """What each added variable is at the origin, unless that would swamp its value here.
+        """The added variables' values at the origin, unless those would swamp their values here.
 
         Measured from there, the added variables vanish with the user's, as the series needs.
         """
@@ -164,7 +166,7 @@ class Values:
 
 
 class _Origin(Values):
-    """Away from the walls, where the fields that carry forcing are 0 too."""
+    """The values away from the walls, with every wave of forcing taken as 0."""
 
     def piecewise(self, polynomial: PiecewiseForm) -> Any:
         return self.polynomial(polynomial.inside)
@@ -174,7 +176,7 @@ class _Origin(Values):
 
 
 class Doubles(Values):
-    """At any time, listed. Past a singularity a function is continued as its mirror image."""
+    """The values of all fields at any time, in plain arrays. See `continued` for singularities."""
 
     add, multiply = staticmethod(operator.add), staticmethod(operator.mul)
 
@@ -205,7 +207,10 @@ def wave_at(wave: Wave, time: float) -> Any:
 
 
 def continued(added: Added, argument: Any) -> Any:
-    """The function of an added variable, in doubles. It has a value past a singularity too."""
+    """An added variable's function in doubles, extended so that it is real past a singularity.
+
+    A root or a logarithm takes the absolute value of its argument, and asin and acos clip theirs.
+    """
     if added.function == "power":
         base = argument if added.exponent.denominator == 1 else abs(argument)
         return np.power(base, float(added.exponent))
@@ -216,6 +221,7 @@ def continued(added: Added, argument: Any) -> Any:
 
 
 def _exact(value: Any) -> Scalar:
+    """`value` as a Fraction if it is the same everywhere, and otherwise in doubles."""
     if separable.extents(value):
         if max(separable.extents(value)) > 1:
             return value.astype(np.float64, copy=False) if isinstance(value, np.ndarray) else value
@@ -229,7 +235,7 @@ def _largest(value: Scalar) -> float:
 
 
 def _telling(value: Scalar, singularity: Singularity | None) -> Any:
-    """Enough of the values to tell their largest size, or with a singularity whether it is met."""
+    """A sample of the values that shows their largest size, or whether they meet `singularity`."""
     if isinstance(value, separable.Piecewise) and not (
         singularity or separable.extents(value.envelope)
     ):

@@ -52,7 +52,7 @@ def _reading(kind: str) -> Iterator[None]:
 
 
 def _limited(file: IO[bytes] | gzip.GzipFile) -> bytes:
-    """The size that a file states may be false, so the reading itself stops at the limit."""
+    """Read an unpacked file, and stop at the limit, since the size that it states may be false."""
     if len(data := file.read(limits.MAX_FILE_BYTES + 1)) > limits.MAX_FILE_BYTES:
         raise LimitError(
             f"the unpacked size is past the limit of {limits.MAX_FILE_BYTES:,} bytes.\n"
@@ -83,7 +83,7 @@ def _member(archive: zipfile.ZipFile, location: str) -> bytes:
 
 
 def _model_location(manifest: bytes) -> str:
-    """That of the SBML file that is marked as master, or else of the only one."""
+    """The path of the SBML file that the manifest marks as master, or else of the only one."""
     with located(_MANIFEST):
         is_master = {
             _normal(entry.get("location", "")): entry.get("master", "").strip() in ("true", "1")

@@ -21,7 +21,7 @@ _MATRIX_KEY = re.compile(r"f_?([0-9]{1,6})(?:_(row|col|data))?")
 
 
 class MatrixFile(NamedTuple):
-    """What a file holds. `x0` and `names` are None when it leaves them out."""
+    """The arrays in a file. `x0` and `names` are None if the file leaves them out."""
 
     matrices: dict[int, Any]
     x0: Any
@@ -73,7 +73,7 @@ def read_matrices(data: bytes, suffix: str) -> MatrixFile:
 
 
 def _from_carlin(arrays: dict[str, Any]) -> dict[str, Any]:
-    """With F1, ..., Fk in place of the package carlin's F, which lists them, and its n and k."""
+    """`arrays` with F1, ..., Fk in place of the F, n and k that the package carlin saves."""
     keys = {key.strip().lower(): key for key in arrays}
     if "f" not in keys:
         return arrays
@@ -182,7 +182,7 @@ def _joined(degree: int, pieces: dict[str | None, Any], x0: Any) -> Any:
 
 
 def _indices(array: Any) -> Any:
-    """Whole numbers, which MATLAB saves as doubles."""
+    """Indices as integers. MATLAB saves them as doubles, which must be whole."""
     if array.dtype.kind in "iu":
         return array
     if array.dtype.kind != "f":

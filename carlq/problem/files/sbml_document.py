@@ -1,4 +1,4 @@
-"""From the bytes of an SBML file to libSBML's model, if it is valid and of a kind that we solve."""
+"""Reading an SBML file with libSBML, and refusing an invalid or unsupported model."""
 
 from __future__ import annotations
 
@@ -75,7 +75,10 @@ def _drop_packages(document: Any, found: list[Element]) -> None:
 
 
 def _check_consistency(libsbml: Any, document: Any) -> None:
-    """Kind by kind, because libSBML stops at a kind with an error, even one about units."""
+    """Run libSBML's checks one category at a time.
+
+    Run together, they stop at the first category with an error, even an error about units.
+    """
     for chosen in _CHECKS:
         for check in (*_CHECKS, *_OTHER_CHECKS):
             document.setConsistencyChecks(getattr(libsbml, f"LIBSBML_CAT_{check}"), check == chosen)

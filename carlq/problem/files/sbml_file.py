@@ -24,8 +24,10 @@ def read_sbml(data: bytes) -> dict[str, Any]:
 
 
 class _Reader:
-    """A quantity that changes is a variable, one that a rule assigns is a definition, and any other
-    is a parameter. A species is a concentration, unless the model says that it is an amount.
+    """Sorts the quantities of an SBML model into the tables of a problem.
+
+    A quantity that changes is a variable, one that a rule assigns is a definition, and any other is
+    a parameter. A species is a concentration, unless the model says that it is an amount.
     """
 
     def __init__(self, libsbml: Any, model: Any) -> None:
@@ -100,6 +102,7 @@ class _Reader:
         return Event(place, condition, values, *rules)
 
     def _fresh(self, name: str) -> str:
+        """Reserve `name`, with underscores added until no other name equals it."""
         while name in self._taken:
             name += "_"
         self._taken.add(name)
@@ -111,10 +114,11 @@ class _Reader:
         return self._names[id]
 
     def _now(self, id: str | None) -> Node:
+        """The `Lookup` that gives a quantity's value at the time t."""
         return Name("t" if id is None else self._name(id))
 
     def _initially(self, id: str | None) -> Node:
-        """A parameter with the value that a quantity has at t = 0."""
+        """The `Lookup` that gives a quantity's value at t = 0, as a parameter."""
         if id is None or self._is_constant(id):
             return ZERO if id is None else self._now(id)
         if id not in self._at_start:
@@ -135,7 +139,7 @@ class _Reader:
         return home if compartment and compartment.getSpatialDimensionsAsDouble() != 0 else None
 
     def _is_diluted(self, id: str) -> bool:
-        """Whether it is a concentration that follows an amount, in a compartment that changes."""
+        """Whether `id` is a concentration with no rule, in a compartment whose size changes."""
         volume = self._volume(id)
         has_rule = id in self._rates or id in self._assigned
         return volume is not None and not has_rule and not self._is_constant(volume)
@@ -164,6 +168,7 @@ class _Reader:
             tables["parameters"][name] = self._start(id)
 
     def _start(self, id: str) -> Node:
+        """The formula for a quantity's value at t = 0."""
         if rule := self._assigned.get(id) or self._starts.get(id):
             return self._math(rule, self._initially, id)
         if id in self._reactions:
@@ -255,6 +260,6 @@ def _no_value(name: str) -> Node:
 
 
 def _references(reaction: Any) -> list[tuple[bool, Any]]:
-    """Each after whether it is a reactant."""
+    """A reaction's references to species, each as (whether it is a reactant, the reference)."""
     reactants = [(True, reference) for reference in reaction.getListOfReactants()]
     return reactants + [(False, reference) for reference in reaction.getListOfProducts()]

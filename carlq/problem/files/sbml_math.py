@@ -1,4 +1,4 @@
-"""SBML's formulas as trees. No identifier is parsed, so each means what the model says."""
+"""Reading SBML's formulas as trees. Identifiers are never parsed, so kd is not k times d."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from carlq.problem.text.parser import Vocabulary, parse
 from carlq.problem.text.tree import Name, Node, Number, depth_of
 
 Lookup = Callable[[str | None], Node]
-"""Gives what an identifier stands for, and for None the time."""
+"""Gives the tree that an identifier stands for. The identifier None means the time."""
 
 _SAME = ("sin", "cos", "tan", "sinh", "cosh", "tanh", "sech", "exp", "ln", "abs")
 _OF_ONE = {name: f"{name}(a)" for name in _SAME} | {
@@ -49,7 +49,7 @@ _INVERSES = {"+": "-", "*": "/"}
 
 
 class Formulas:
-    """Reads the formulas of one model, with the calls of its own functions opened.
+    """Reads the formulas of one model, with the calls of its own functions written out.
 
     What carlq cannot read becomes a `refusal`, so it does no harm in a rule that nothing uses.
     """
@@ -59,7 +59,7 @@ class Formulas:
         self._functions = {f.getId(): f for f in model.getListOfFunctionDefinitions()}
         self._nodes = 0
         self._constants = {
-            libsbml.AST_CONSTANT_PI: Name("π"),  # which no identifier can be
+            libsbml.AST_CONSTANT_PI: Name("π"),  # no SBML identifier can be this name
             libsbml.AST_CONSTANT_E: call("exp", ONE),
             libsbml.AST_CONSTANT_TRUE: ONE,
             libsbml.AST_CONSTANT_FALSE: ZERO,
@@ -108,6 +108,7 @@ class Formulas:
         return tree
 
     def _opened(self, id: str, parts: list[Node], lookup: Lookup, place: str, depth: int) -> Node:
+        """The body of one of the model's functions, with `parts` in place of its arguments."""
         function = self._functions.get(id)
         if function is None or function.getNumArguments() != len(parts):
             return refusal(
@@ -135,7 +136,7 @@ def _children(node: Any) -> list[Any]:
 
 
 def _chain(node: Any, sign: str) -> list[tuple[bool, Any]]:
-    """The operands of a sum (+) or a product (*), each after whether it is subtracted or divides.
+    """The operands of a sum (+) or product (*), as (whether it is subtracted or divides, operand).
 
     Files and libSBML hold a long one as nested pairs, which are made flat.
     """

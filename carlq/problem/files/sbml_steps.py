@@ -25,7 +25,7 @@ STEPS = (
     *("piecewise", "min", "max", "floor", "ceiling", "quotient", "rem", "factorial"),
 )
 _NOISE = Fraction(1, 2**200)
-"""Irrational values are held to 256 bits, so those this close are equal, as ln(8)/ln(2) and 3."""
+"""Values this close, such as ln(8)/ln(2) and 3, count as equal, since each is held to 256 bits."""
 
 
 class _VariesError(RefusalError):
@@ -33,7 +33,7 @@ class _VariesError(RefusalError):
 
 
 def step(function: str, operands: Sequence[Node], place: str) -> Node:
-    """One of `STEPS`. It is settled once the parameters are, so that --set can change it."""
+    """A call of one of `STEPS`. It is evaluated after the parameters, so --set can change it."""
     text = f"{function}({', '.join(operand.text for operand in operands)})"
     first, *rest = operands or [ZERO]
     settle = functools.partial(_settled, function, tuple(operands), place)
@@ -43,6 +43,8 @@ def step(function: str, operands: Sequence[Node], place: str) -> Node:
 def _settled(
     function: str, operands: Sequence[Node], place: str, constant: Callable[[Node], object]
 ) -> Node:
+    """The tree that a call stands for. `constant` gives an operand's value if it is constant."""
+
     def value(node: Node) -> Fraction:
         with contextlib.suppress(_VariesError):  # so that the outermost function is the one named
             if isinstance(result := constant(node), Fraction):

@@ -42,7 +42,7 @@ def marked_encoding(data: bytes) -> str | None:
 
 
 def read_tables(data: bytes, place: str) -> dict[str, Any]:
-    """The tables of a file. Its decimals are kept exact. A warning names it as `place`."""
+    """The tables of a file, with decimals kept exact. A warning calls the file `place`."""
     encoding = marked_encoding(data)
     try:
         text = data.decode(encoding or "utf-8")

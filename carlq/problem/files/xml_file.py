@@ -1,4 +1,4 @@
-"""Reading XML, in whatever encoding it was saved, within limits that libSBML's stack can bear."""
+"""Reading XML in any encoding, and refusing what is deep enough to overflow libSBML's stack."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ _LARGEST_FORMULA = 20_000
 
 
 class Element(NamedTuple):
-    """The key of an attribute in a namespace is that namespace, a space and its name."""
+    """An XML element. An attribute in a namespace has the key "namespace name"."""
 
     namespace: str
     name: str
@@ -33,7 +33,7 @@ def is_xml(data: bytes) -> bool:
 
 
 def decoded(data: bytes) -> str:
-    """Without its declaration, and with every line where it was."""
+    """The text of an XML file without its declaration. Every line keeps its number."""
     declared = _ENCODING.match(data)
     encoding = marked_encoding(data) or (declared[1].decode() if declared else "utf-8")
     try:
@@ -49,7 +49,7 @@ def decoded(data: bytes) -> str:
 
 
 def elements(text: str, root: str, remedy: str) -> list[Element]:
-    """All those of a document that is well formed, starts with `root` and names no other file."""
+    """All the elements of a document, which must have this `root` and no DOCTYPE."""
     parser = xml.parsers.expat.ParserCreate(namespace_separator=" ")
     found: list[Element] = []
     starts: list[int] = []

@@ -1,1 +1,1 @@
-"""A grid and its walls, as a problem file gives them."""
+"""Grids, and the boundary conditions on their walls."""

@@ -30,10 +30,10 @@ MAX_DERIVATIVE = max(_CENTRAL_DIFFERENCES)
 
 @attrs.frozen
 class Axis:
-    """Equally spaced points.
+    """One axis of a grid, with equally spaced points.
 
     Args:
-        points: The number of unknowns along it.
+        points: The number of points.
         spacing: The distance between neighbours.
         start: The coordinate of the first point.
         walls: The kind of boundary at its low end and at its high end.
@@ -87,6 +87,7 @@ class Grid:
         return self.spread(axis, values)
 
     def spread(self, axis: int, values: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Values along one axis, in a shape that broadcasts over the grid."""
         return values.reshape([-1 if other == axis else 1 for other in range(len(self.axes))])
 
     def difference(self, orders: Sequence[int]) -> dict[int, Fraction]:

@@ -26,10 +26,10 @@ _KEYS = ("points", "spacing", "start", "boundary", *_WALLS, "transfer")
 
 
 class GridTable:
-    """The table, with its keys checked.
+    """The [grid] table, with its keys and its kinds of boundary checked.
 
     Attributes:
-        axes: How many the grid has: one for each entry of `points`.
+        axes: The number of axes, which is the number of entries of `points`.
     """
 
     def __init__(self, table: Any, place: str) -> None:
@@ -171,9 +171,10 @@ def _kind(given: Any, place: str) -> str:
 def _by_field(
     given: Any, place: str, language: Language, unknowns: Unknowns, is_value: bool = False
 ) -> list[WallFormula]:
-    """One expression for all the variables, or a table by variable in which any left out is 0.
+    """A formula for each field, from one expression or a table by variable whose default is 0.
 
-    A time derivative that is left out follows its variable. `is_value` is False for a coefficient.
+    `is_value` is True for a boundary value and False for a transfer coefficient. A variable u' that
+    is left out takes the time derivative of u's value, or the same coefficient as u.
     """
     own = (name for name in unknowns.written if name not in unknowns.integrals)
     entries = dict.fromkeys(own, Entry(given, "", place))

@@ -1,4 +1,4 @@
-"""What an equation becomes at the points from which it would reach past a wall."""
+"""Applying boundary conditions to an equation, at the points where it would reach past a wall."""
 
 from __future__ import annotations
 
@@ -27,7 +27,10 @@ from carlq.problem.text.scalars import Scalar
 from carlq.problem.text.tree import Node
 
 Region: TypeAlias = tuple[int | None, ...]
-"""For each axis, an index near a wall, or None for any index that is not."""
+"""A face, edge or corner near the walls: for each axis an index, or None for its interior.
+
+It is unrelated to the regions of `systems.regions`, which formulas describe.
+"""
 _ONE = Fraction(1)
 
 
@@ -46,9 +49,9 @@ class Wall(NamedTuple):
 
 
 def on_region(value: Scalar, region: Region) -> Scalar:
-    """`value` where the region fixes an index. It is exact again if that leaves one number.
+    """`value` at the indices that a region fixes. If that leaves one number, it is a Fraction.
 
-    One that is constant on each of some obstacles is left whole.
+    A `Piecewise` is returned unchanged.
     """
 
     def fixed(index: int) -> object:
@@ -68,7 +71,7 @@ class Walls:
     """The boundary conditions of a grid. Past a wall, a field is its own mirror image.
 
     Args:
-        walls: By axis and side, where 0 is the low end. A periodic axis has none.
+        walls: Each wall by its axis and side, where 0 is the low end. A periodic axis has none.
     """
 
     def __init__(
@@ -76,7 +79,7 @@ class Walls:
     ) -> None:
         self._grid, self._walls, self._expander = grid, walls, expander
         self._lattice = grid.lattice
-        for (axis, side), wall in walls.items():  # a fault shows even if no stencil gets there
+        for (axis, side), wall in walls.items():  # refuse bad values even on an unused wall
             for field in range(len(wall.values)):
                 self._given(axis, side, field, 0)
                 if wall.transfers:
@@ -87,7 +90,7 @@ class Walls:
         return {region: self.within(region, equation) for region in self.regions(equation)}
 
     def regions(self, equation: Polynomial) -> list[Region]:
-        """Those from which `equation` may reach past a wall: faces, then edges and corners."""
+        """The regions from which `equation` may cross a wall: faces, then edges and corners."""
         near = []
         for axis, far in zip(self._grid.axes, reach([equation], self._lattice), strict=True):
             ends = {*range(min(far, axis.points)), *range(max(axis.points - far, 0), axis.points)}
@@ -96,6 +99,7 @@ class Walls:
         return sorted(regions, key=lambda region: -region.count(None))
 
     def within(self, region: Region, equation: Polynomial) -> Polynomial:
+        """`equation` in a region, with each value past a wall written in values inside the grid."""
         parts = []
         for monomial, value in equation.items():
             product: Polynomial = {monomial: _ONE}
@@ -117,6 +121,7 @@ class Walls:
         return None
 
     def _value(self, field: int, offset: int, region: Region) -> Polynomial:
+        """A field at `offset` from a region, written in values inside the grid."""
         if (number := self._crossed(region, offset)) is None:
             return variable(field, offset)
         if added := (functions := self._expander.functions).added.get(field):
@@ -149,7 +154,10 @@ class Walls:
             return self._expander.polynomial(tree, offset)
 
     def _kept_share(self, axis: int, side: int, field: int, offset: int, spacings: int) -> Scalar:
-        """How much of its image a value past a Robin wall keeps, this many spacings from it."""
+        """The weight k in (value past a Robin wall) = k·image + (1 - k)·(boundary value).
+
+        `spacings` is the distance between the point and its mirror image.
+        """
         tree, place = self._walls[axis, side].transfers[field]
         with located(place), self._expander.on_wall(axis, side):
             transfer = self._expander.scalar(tree, offset)

@@ -1,1 +1,1 @@
-"""From the tables of a problem to its equations."""
+"""Turning the tables of a problem, or its matrices, into equations."""

@@ -1,4 +1,4 @@
-"""From one polynomial for each field to arrays of terms, with forcing as extra fields."""
+"""Turning one polynomial for each field into arrays of terms, with forcing as extra fields."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ _ZERO = Fraction(0)
 
 
 class Forcing:
-    """The fields that carry the waves of some polynomials, numbered from `first`.
+    """The hidden fields that generate the waves in some polynomials, numbered from `first`.
 
     c = e^(at) cos(ωt) and s = e^(at) sin(ωt) obey c' = a c - ω s and s' = ω c + a s. A plain
     exponential needs only c.
@@ -66,10 +66,12 @@ class Forcing:
 def held_lattice(
     lattice: Lattice, polynomials: Sequence[Polynomial], others: Sequence[Any]
 ) -> Lattice:
-    """The lattice with each axis cut short along which only the walls change the coefficients.
+    """The points at which coefficients must be held. See `PolynomialSystem.held`.
+
+    An axis is cut short if only its walls change the coefficients.
 
     Args:
-        others: Arrays that must be held on it too.
+        others: Further functions of position that must be held at these points.
     """
     if lattice.axes == 1:
         return lattice
@@ -95,7 +97,7 @@ def assemble(
         equations: The right-hand side of each field.
         edges: For each field, the regions in which another right-hand side holds. A later region
             overrides an earlier one.
-        forcing: The fields for the waves in both.
+        forcing: The fields for the waves in `equations` and `edges`.
         lattice: The grid.
         held: The points at which to hold coefficients that vary.
         dtype: A floating-point type.
@@ -152,7 +154,7 @@ def _regional(
     lattice: Lattice,
     held: Lattice,
 ) -> Terms | None:
-    """The terms of one degree, if they have regions and only those and the walls change them.
+    """The terms of one degree as `Regional`, if only regions and walls change them. Else None.
 
     Args:
         values: For each term, its coefficient in the interior, and then near each wall.
@@ -178,6 +180,7 @@ def _regional(
 def _reaches_to_walls(
     values: Sequence[Mapping[Any, Scalar]], lattice: Lattice
 ) -> Iterator[tuple[int, int]]:
+    """For each index near a wall, the size of its axis and the steps that cross that wall."""
     for region in {region for own in values for region in own if region}:
         for index, size in zip(region, lattice.shape, strict=True):
             if index is not None:
@@ -186,12 +189,14 @@ def _reaches_to_walls(
 
 @functools.lru_cache(maxsize=1024)
 def _near_walls(region: Region, lattice: Lattice) -> regions.Diagram:
+    """The diagram that is 1 in a region near the walls, and 0 elsewhere."""
     sides = (regions.between(lattice, a, i, i + 1) for a, i in enumerate(region) if i is not None)
     return regions.combine(lambda *each: math.prod(each), *sides)
 
 
 @functools.lru_cache(maxsize=1024)
 def _cut(region: Region, lattice: Lattice, held: Lattice) -> tuple[slice, ...]:
+    """The slices that select a region near the walls from an array on `held`."""
     places = lattice.places_in(held, [index or 0 for index in region])
     return tuple(
         slice(None) if index is None else slice(place, place + 1)
@@ -200,7 +205,7 @@ def _cut(region: Region, lattice: Lattice, held: Lattice) -> tuple[slice, ...]:
 
 
 def _row(polynomial: Polynomial, forcing: Forcing, lattice: Lattice) -> _Row:
-    """`polynomial` with waves as fields. Terms that meet on a small ring are added exactly."""
+    """`polynomial` with waves as fields. Terms that coincide on a small ring are added exactly."""
     row: _Row = {}
     wrapped = functools.cache(lattice.wrapped)
     for monomial, value in polynomial.items():

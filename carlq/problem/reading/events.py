@@ -6,16 +6,16 @@ from typing import NamedTuple
 from carlq.problem.text.tree import Node
 
 EVENTS = "\0events"
-"""Their key among the tables. Only SBML has events, so it is no key that a person would write."""
+"""The key of the events among a problem's tables. Only SBML has events, so no user writes it."""
 
 
 class Event(NamedTuple):
-    """One event.
+    """An event of an SBML model. Its `assignments` take effect when `trigger` turns true.
 
     Attributes:
-        place: What an error names.
+        place: The event's name in error messages.
         is_true_at_first: Whether a trigger that holds at t = 0 counts as having held before.
-        uses_first_values: Whether it sees the state before any other event of the same time.
+        uses_first_values: Whether the assignments read the state before any event of that time.
     """
 
     place: str

@@ -1,4 +1,4 @@
-"""The names of one problem, and the way from any of its values to a tree."""
+"""The names that one problem defines, and the reading of its values in terms of them."""
 
 from __future__ import annotations
 
@@ -26,11 +26,11 @@ from carlq.problem.text.parser import Vocabulary
 from carlq.problem.text.tree import Call, Node, calls_in, names_in
 
 _YIELDING = (*scalars.STEPS, "laplace", "shift", "d_dx", "d2_dx2", *COMPLEX_FUNCTIONS)
-"""Functions that give way to a name of the user's own, since older files may have one."""
+"""Functions that a user's own name may hide, since older files may define these names."""
 
 
 class Language:
-    """Fields, parameters, definitions and coordinates. No name may have two meanings.
+    """A problem's fields, parameters, definitions and coordinates. No name has two meanings.
 
     Args:
         axes: The number of axes of the grid, or 0 if there is none.
@@ -75,7 +75,7 @@ class Language:
             "Give it a value in [parameters], or an equation in [equations].",
             axes,
         )
-        if axes:  # these too give way to the user's names, and to products of them
+        if axes:  # a user's name, or a product of such names, hides these functions too
             functions = [*vocabulary.functions, *filter(vocabulary.is_free, CALCULUS)]
             vocabulary = attrs.evolve(vocabulary, functions=functions)
         self.vocabulary = with_functions(vocabulary, own, derivatives)
@@ -108,7 +108,10 @@ class Language:
         return any(names) or any(function in REDUCTIONS for function in calls_in(tree))
 
     def _evaluate(self, name: str, tree: Node, may_fail: bool) -> None:
-        """One that `may_fail` comes from a format in which a parameter need not have a value."""
+        """Evaluate a parameter. With `may_fail`, an error waits until the parameter is used.
+
+        SBML needs that, since a parameter there need not have a value.
+        """
         try:
             self.expander.parameters[name] = self.expander.number(tree)
         except ProblemError as error:
@@ -123,7 +126,7 @@ class Language:
         return [derivatives[name][0] if name in derivatives else name for name in names_in(tree)]
 
     def unused(self, names: Iterable[str]) -> list[str]:
-        """Those that no value read so far depends on, directly or through other names."""
+        """The `names` that no value read so far depends on, directly or through other names."""
         used, pending = set(), [*self._read]
         while pending:
             if (name := pending.pop()) not in used:
@@ -132,11 +135,12 @@ class Language:
         return [name for name in names if name not in used]
 
     def tree(self, value: Any) -> Node:
+        """The tree of a value, ready to expand. Its names then count as used."""
         self._read.update(self._bases(tree := _tree(value, self.vocabulary)))
         return tree
 
     def as_written(self, value: Any, key: str = "") -> Node:
-        """The tree to show. That of a definition needs its key, which may name arguments."""
+        """The tree of a value, for display. A definition needs its `key`, for the arguments."""
         return as_tree(value, inside(self.vocabulary, key) if key else self.vocabulary)
 
     def number(self, value: Any, place: str) -> Fraction:

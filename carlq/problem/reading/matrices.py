@@ -1,4 +1,4 @@
-"""From the matrices F_j of x' = F0 + F1 x + F2 x⊗x + ... to a Problem."""
+"""Making a Problem from the matrices F_j of x' = F0 + F1 x + F2 x⊗x + ..."""
 
 from __future__ import annotations
 
@@ -97,7 +97,7 @@ def _degree(key: Any) -> int:
 
 
 def _numeric(values: Any) -> NDArray[Any]:
-    """Finite real or complex doubles."""
+    """`values` as an array of finite real or complex doubles."""
     try:
         array = np.asarray(values.toarray() if scipy.sparse.issparse(values) else values)
         if array.dtype.kind not in "biufcO":

@@ -1,4 +1,4 @@
-"""From the tables of a problem, and the options that replace parts of them, to a Problem."""
+"""Making a Problem from its tables, and from the options that replace parts of them."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from carlq.errors import ProblemError
+from carlq.errors import OptionError, ProblemError
 from carlq.problem import limits
 from carlq.problem.added.first_point import first_point
 from carlq.problem.added.polynomial_form import PiecewiseForm, PolynomialForm
@@ -114,7 +114,7 @@ class Model:
                 )
 
     def set_time(self, time: Fraction) -> None:
-        """Take the equations that hold at this time. Call it before they are first read."""
+        """Choose the time that decides steps in t. Call this before the equations are read."""
         self.language.expander.now = time
 
     def _definitions(self, own: Mapping[str, Entry], axes: int) -> dict[str, Entry]:
@@ -146,7 +146,7 @@ class Model:
         return problem
 
     def warn_of_unused(self, parameters: Iterable[str]) -> None:
-        """Warn of each that had no part in the problem that was just built."""
+        """Warn of each of `parameters` that the problem just built does not depend on."""
         for name in self.language.unused(n for n in parameters if n not in self.language.outputs):
             # In SBML the parameter k of a reaction R is R_k, and it hides any k of the model.
             alike = [key for key in self.language.expander.parameters if key.endswith(f"_{name}")]
@@ -159,7 +159,7 @@ class Model:
             )
 
     def walls_of(self, grid: Grid | None) -> Walls | None:
-        """Put the expressions on this grid, and read its boundary conditions."""
+        """Set the grid that expressions are expanded on, and read its boundary conditions."""
         expander = self.language.expander
         expander.grid, expander.functions.lattice = grid, grid.lattice if grid else Lattice()
         if not (self._grid_table and grid):
@@ -167,6 +167,7 @@ class Model:
         return self._grid_table.walls(grid, self.language, self.unknowns)
 
     def form_on(self, grid: Grid | None) -> PolynomialForm:
+        """The equations on a grid, made polynomial by added variables."""
         walls, expander, equations = self.walls_of(grid), self.language.expander, []
         for entry in self.equations.values():
             with located(entry.place):
@@ -176,7 +177,11 @@ class Model:
             return PolynomialForm(equations, expander, walls)
 
     def problem_on(self, grid: Grid | None, name: str, start: Any, rescale: bool) -> Problem:
-        """`start` is None for the tables' own initial values, those of --x0, or `FieldData`."""
+        """The problem on a grid.
+
+        `start` is None for the tables' own initial values, or else the values of --x0, or
+        `FieldData`.
+        """
         form, lattice = self.form_on(grid), grid.lattice if grid else Lattice()
         waves = Forcing([piece for rate in form.rates.values() for piece in rate.pieces], 0)
         with located(self._place("equations")):
@@ -248,6 +253,7 @@ class Model:
         return str(title).strip() or default
 
     def _grid(self, points: Any, values: Any) -> Grid | None:
+        """The grid, with the points of --points, or on a ring as many as --x0 has values for."""
         if self._grid_table is None:
             if points is not None:
                 with located("--points"):
@@ -260,6 +266,11 @@ class Model:
             and values is not None
             and len(values) > fields
         ):
+            if len(values) % fields:
+                raise OptionError(
+                    f"--x0: the number of values is {len(values):,}, which {fields} fields cannot"
+                    " share equally.\nGive each field a value for each point, or one for all."
+                )
             return self._grid_table.grid(self.language, len(values) // fields, "--x0")
         return self._grid_table.grid(self.language, points)
 
@@ -274,7 +285,7 @@ class Model:
         return self._replaced_state(start, lattice)
 
     def _state(self, table: str, lattice: Lattice) -> list[Any]:
-        """A table with a value for every variable, each as a function of position."""
+        """Read [initial] or [about], and give each field as a function of position."""
         entries, written = {}, self.unknowns.written
         for name, entry in named(self.tables.get(table, {}), self._place(table)).items():
             if is_list(entry.value) and f"{name}[0]" in written:
@@ -297,6 +308,7 @@ class Model:
         return rows
 
     def _replaced_state(self, values: Any, lattice: Lattice) -> list[Any]:
+        """Read the values of --x0, and give each field as a function of position."""
         fields, points, split = len(self.unknowns.written), lattice.points, self.unknowns.split
         with located("--x0"):
             if len(values) == fields or (len(values) == 1 and self._grid_table):
@@ -347,7 +359,7 @@ def _model_at(time: Fraction, *arguments: Any) -> Model:
 
 
 def _copied(value: Any) -> Any:
-    """So that a later change to the caller's tables does not reach the problem."""
+    """A copy of a table, so that a caller's later changes do not reach the problem."""
     if isinstance(value, Mapping):
         return {key: _copied(item) for key, item in value.items()}
     return value.copy() if isinstance(value, list | np.ndarray) else value

@@ -29,7 +29,7 @@ from carlq.problem.text.polynomial import TIME, Polynomial
 from carlq.problem.text.tree import Call, Name, Node, Power, Product, Sum
 
 _Part = tuple[Profile, Polynomial]
-"""Weights over the grid, and what they are the weights of."""
+"""A part of an output: the sum over the grid of these weights times this linear polynomial."""
 
 
 def read_output(
@@ -42,7 +42,7 @@ def read_output(
     """The observable that `text` describes.
 
     Args:
-        fields: The index in the problem of each of the language's fields, if that is not its own.
+        fields: The index in `problem` of each of the language's fields, if the two differ.
     """
     lattice, constant = problem.lattice, 0.0
     weights: list[Profile] = [0.0] * len(problem.field_names)
@@ -206,6 +206,7 @@ def _mask(grid: Grid, chosen: list[Any]) -> Profile:
 
 
 def _everywhere(share: float, inner: Polynomial, grid: Grid, walls: Walls) -> Iterator[_Part]:
+    """The parts of `share` times the sum of `inner` over the grid: the interior, then the walls."""
     edges = walls.edges(inner)
     interior: Region = (None,) * len(grid.axes)
     away = []

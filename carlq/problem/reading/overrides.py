@@ -1,4 +1,4 @@
-"""The values of --x0 and --points, however they are given."""
+"""Reading the values of --x0 and --points, from text or from Python."""
 
 from __future__ import annotations
 
@@ -71,7 +71,7 @@ def check_layout(x0: Any, fields: int, grid: tuple[int, ...]) -> None:
 
 
 def initial_numbers(x0: Any) -> list[Any]:
-    """The same for a problem that has no parameters, with each expression evaluated."""
+    """Like `initial_values`, with each expression evaluated. None may use a parameter."""
     vocabulary = Vocabulary(("pi", "π"), scalars.FUNCTIONS, "Give numbers.")
     expander = Expander({})
     return [
@@ -81,7 +81,7 @@ def initial_numbers(x0: Any) -> list[Any]:
 
 
 def point_count(value: Fraction) -> int:
-    """The size of a grid, from a number."""
+    """`value` as the number of points along an axis, which must be whole and within the limit."""
     if value.denominator != 1 or value < 1:
         raise ProblemError(
             f"a grid cannot have {shown(value)} points.\nGive a whole number, 1 or more."

@@ -41,7 +41,7 @@ def with_functions(
     """`vocabulary` with the functions that `entries` define.
 
     Args:
-        derivatives: For names such as u_x, first the name that is differentiated.
+        derivatives: As in `Expander`.
     """
     defined: dict[str, Definition] = {}
     for key, entry in entries.items():
@@ -61,8 +61,8 @@ def with_functions(
             for word in {*names_in(body)}.intersection(derivatives).difference(arguments):
                 if (base := derivatives[word][0]) in arguments:
                     raise ProblemError(
-                        f"{shown(word)} does not follow the argument {shown(base)}.\n"
-                        f"Write its derivative as a call, such as dx({shown(base)})."
+                        f"{shown(word)} cannot be the derivative of the argument {shown(base)}.\n"
+                        f"Write that derivative as a call, such as dx({shown(base)})."
                     )
             if not body.text:
                 body = attrs.evolve(body, text=f"({entry.value})")

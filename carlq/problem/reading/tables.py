@@ -1,4 +1,4 @@
-"""The tables of a problem, checked for their keys: what they hold is read elsewhere."""
+"""Checking the keys of a problem's tables, and ordering entries that use one another."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ class Entry(NamedTuple):
 
 
 def keywords(table: Any, allowed: Collection[str], place: str) -> dict[str, Any]:
-    """A table whose keys are our own words, in any case. Values of None count as absent."""
+    """Read a table whose keys are the words `allowed`, in any case. None counts as absent."""
     result = {}
     with located(place):
         for key, value in _items(table):
@@ -48,8 +48,11 @@ def keywords(table: Any, allowed: Collection[str], place: str) -> dict[str, Any]
 def named(
     table: Any, place: str, derivatives: bool = False, functions: bool = False
 ) -> dict[str, Entry]:
-    """A table whose keys are the user's names. With `derivatives`, x' and d²x/dt² stand for x.
-    With `functions`, a key may have arguments, as f(a,b) does."""
+    """Read a table whose keys are the user's names.
+
+    With `derivatives`, the keys x' and d²x/dt² stand for x. With `functions`, a key may have
+    arguments, as f(a, b) does.
+    """
     result = {}
     with located(place):
         for key, value in _items(table):
@@ -65,6 +68,7 @@ def named(
 
 
 def _undifferentiated(key: str) -> tuple[str, int]:
+    """The variable and the order in time of a key such as x'' or d²x/dt²."""
     order = 1
     if match := _PRIMED.fullmatch(key):
         key, order = match[1], len(normalized(match[2]))

@@ -1,4 +1,4 @@
-"""From the equations as written, of any order and perhaps complex, to real ones of first order."""
+"""Reducing equations of any order, and perhaps complex, to real equations of first order."""
 
 from __future__ import annotations
 
@@ -39,9 +39,9 @@ class Unknowns:
     """The user's variables, with the time derivatives that an equation of higher order needs.
 
     Args:
-        equations: By the name of the variable.
+        equations: The [equations] table, by the name of the variable.
         given: The names in [initial].
-        declared: Those of the parameters and the definitions.
+        declared: The names of the parameters and the definitions.
         is_complex: Whether each variable is then split into two real fields.
 
     Attributes:
@@ -82,6 +82,7 @@ class Unknowns:
         return name not in self._taken and (name in given or is_used)
 
     def _lower(self, base: str, entry: Entry, by_subscript: bool) -> None:
+        """Add an equation of any order as a chain of equations of first order."""
         name, label = base, entry.label
         for order in range(1, entry.order):
             primed, subscripted = base + "'" * order, f"{base}_{'t' * order}"
@@ -111,7 +112,7 @@ class Unknowns:
         }
 
     def definitions(self, axes: int) -> dict[str, Entry]:
-        """What the names that are not those of real fields stand for."""
+        """Definitions for the other names of variables: x_t for x', u_xt, a complex u, and i."""
         trees: dict[str, Any] = {alias: Name(name) for alias, name in self.aliases.items()}
         for name in [*self.aliases, *self.integrals]:
             if match := _SUBSCRIPTED.fullmatch(name):
@@ -127,7 +128,7 @@ class Unknowns:
         return {name: Entry(tree, name, places.get(name, first)) for name, tree in trees.items()}
 
     def canonical(self, entries: Mapping[str, Entry]) -> dict[str, Entry]:
-        """A table by variable, in which any other name is refused."""
+        """`entries` with each variable under its own name. Any other key is refused."""
         result = {}
         for name, entry in entries.items():
             if (name := self.aliases.get(name, name)) in result:
@@ -137,7 +138,7 @@ class Unknowns:
         return result
 
     def split(self, values: list[Any]) -> list[Any]:
-        """From a value for each variable, one for each field."""
+        """A value for each real field, from a value for each variable."""
         if not self.is_complex:
             return values
         return [_part(value, part) for part in _PARTS for value in values]

@@ -23,7 +23,7 @@ from carlq.problem.text.composing import total
 from carlq.problem.text.tree import Name, Node, Number, Power, Product
 
 _MOST_TERMS = 12
-"""Of one equation that was given as matrices."""
+"""How many terms are shown of an equation that was given as matrices."""
 
 
 @attrs.frozen
@@ -53,7 +53,7 @@ class Written:
 
 
 def as_written(problem: Problem, most: int) -> Written:
-    """With `most` equations at most. A part that was cut from another problem has none."""
+    """The first `most` equations as written. A `Problem.window` has none."""
     if not isinstance(origin := problem.origin, Tables):
         rows = itertools.islice(_from_matrices(problem), most)
         return Written(list(rows), len(problem.field_names))
@@ -108,6 +108,7 @@ def _grid(model: Model) -> Grid | None:
 
 
 def _from_matrices(problem: Problem) -> Iterator[Equation]:
+    """The equations of a problem that was given as matrices, with their first few terms."""
     if problem.expansion is None:
         return
     terms, names = sorted(problem.expansion.equations.terms.items()), problem.field_names

@@ -1,1 +1,1 @@
-"""The polynomial system, and its transformations."""
+"""Polynomial systems, the data on their grids, and their transformations."""

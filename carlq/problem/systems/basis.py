@@ -1,4 +1,4 @@
-"""Coordinates for the fields in which the linear part is close to normal."""
+"""Finding coordinates for the fields in which the linear part is close to a normal matrix."""
 
 from __future__ import annotations
 
@@ -17,6 +17,7 @@ MAX_FIELDS = 32
 _MAX_PRODUCTS = 2_000_000
 _MAX_CONDITION = 1e4
 NOISE = 1e-14
+"""The relative rounding error that a change of basis is taken to make."""
 _SLOWEST = 1e-11
 """The share of the largest entry below which a rate is taken to be rounding."""
 _NEWTON_STEPS = 30
@@ -25,8 +26,8 @@ _NEWTON_STEPS = 30
 def find(system: PolynomialSystem, fields: int, kind: str) -> Array:
     """The columns of a basis, `eigen` or `lyapunov`, for the first `fields` fields or for all.
 
-    On a grid it is that of `local_matrix`, for the first fields. Otherwise it covers the hidden
-    fields too, in such a way that the first fields still depend on the first coordinates alone.
+    On a grid the basis comes from `local_matrix`, for the first fields. Otherwise it covers the
+    hidden fields too, while the first fields still depend on the first coordinates alone.
     """
     if fields > MAX_FIELDS:
         raise OptionError(f"--basis {kind} takes at most {MAX_FIELDS} fields. Leave it out.")
@@ -48,7 +49,7 @@ def find(system: PolynomialSystem, fields: int, kind: str) -> Array:
 
 
 def local_matrix(system: PolynomialSystem, fields: int) -> Array:
-    """F1 among the first fields, on states that are the same at every point, in the middle."""
+    """F1 among the first `fields` fields, acting on uniform states at the middle of the grid."""
     matrix = np.zeros((system.fields, system.fields))
     if (terms := system.terms.get(1)) is not None:
         middle = [np.array([size // 2]) for size in system.lattice.shape]
@@ -58,7 +59,7 @@ def local_matrix(system: PolynomialSystem, fields: int) -> Array:
 
 
 def _sizes(matrix: Array) -> Array:
-    """Powers of two: how large the linear flow makes each field, from fields of size 1.
+    """How large the linear flow makes each field from fields of size 1, as powers of two.
 
     Growth at the rate of the fastest mode is left out. In these units, vectors are nearly parallel
     only if their modes really cancel, and not because one field was given a small unit.
@@ -76,7 +77,7 @@ def _sizes(matrix: Array) -> Array:
 
 
 def _slopes(matrix: Array, fields: int) -> Array:
-    """C such that the hidden fields, less C times the first, are not driven by the first.
+    """The matrix C for which the first fields do not drive (hidden fields - C · first fields).
 
     An added variable such as exp(x) moves with x, and may hold much of x's own damping. C is then
     its derivative. It is found by Newton's method, and is 0 if that fails.
@@ -99,7 +100,7 @@ def _slopes(matrix: Array, fields: int) -> Array:
 
 
 def _basis_of(matrix: Array, kind: str) -> Array | None:
-    """One of this kind whose vectors are far enough from parallel, if there is one."""
+    """A basis of this kind whose vectors are far enough from parallel, or None."""
     sizes = _sizes(matrix)
     matrix = matrix * sizes / sizes[:, None]
     for basis in [_eigenbasis(matrix)] if kind == "eigen" else _lyapunov_bases(matrix):
@@ -180,7 +181,7 @@ def _lyapunov_bases(matrix: Array) -> Iterator[Array]:
 
 
 def rebased(system: PolynomialSystem, basis: Array) -> PolynomialSystem:
-    """The system of z, where the first fields are `basis` @ z at every point."""
+    """The system for z, where the first fields are `basis` @ z at every point."""
     whole = np.eye(system.fields)
     whole[: len(basis), : len(basis)] = basis
     inverse, terms = np.linalg.inv(whole).astype(float), {}

@@ -1,4 +1,8 @@
-"""A value for every field at every point: listed, or held axis by axis. See also `masked`."""
+"""A value for every field at every point of a grid.
+
+`Listed` holds the values point by point, and `Separated` as sums of products of functions of one
+axis. The module `masked` has a third form, for data with regions.
+"""
 
 from __future__ import annotations
 
@@ -28,11 +32,11 @@ class FieldData(abc.ABC):
     @property
     @abc.abstractmethod
     def shape(self) -> tuple[int, ...]:
-        """That of the grid."""
+        """The shape of the grid."""
 
     @abc.abstractmethod
     def listed(self) -> Array:
-        """Of shape (fields, points)."""
+        """All the values, in an array of shape (fields, points)."""
 
     @abc.abstractmethod
     def norms(self) -> Array:
@@ -40,15 +44,15 @@ class FieldData(abc.ABC):
 
     @abc.abstractmethod
     def largest(self) -> Array:
-        """The largest size of each field. If it is held axis by axis, that of a sample."""
+        """The largest absolute value of each field. `Separated` takes it from a sample."""
 
     @abc.abstractmethod
     def scaled(self, factors: Array) -> FieldData:
-        """With each field times its factor."""
+        """The data with each field multiplied by its factor."""
 
     @abc.abstractmethod
     def mixed(self, matrix: Array) -> FieldData:
-        """With a matrix applied to the fields at every point."""
+        """The data with a matrix applied to the fields at every point."""
 
     @abc.abstractmethod
     def with_fields(self, count: int) -> FieldData:
@@ -56,19 +60,19 @@ class FieldData(abc.ABC):
 
     @abc.abstractmethod
     def mapped(self, matrices: Sequence[Any]) -> FieldData:
-        """With a matrix, dense or sparse, applied along each axis."""
+        """The data with a matrix, dense or sparse, applied along each axis."""
 
     @abc.abstractmethod
     def taken(self, indices: Sequence[Any]) -> FieldData:
-        """At these indices along each axis."""
+        """The data at the points that have one of these indices along each axis."""
 
     @abc.abstractmethod
     def lines(self, axis: int) -> Iterator[Array]:
-        """For each field, rows of its own size that hold all its variation along `axis`."""
+        """For each field, rows that span its lines along `axis` and are of like magnitude."""
 
     @staticmethod
     def of(profiles: Sequence[Profile], shape: tuple[int, ...]) -> FieldData:
-        """From each field's function of position."""
+        """The data from a function of position for each field, in a compact form if one fits."""
         if any(isinstance(own, Piecewise) and not own.is_separable for own in profiles):
             from carlq.problem.systems.masked import Masked
 
@@ -123,6 +127,8 @@ class FieldData(abc.ABC):
 
 @attrs.frozen(eq=False)
 class Listed(FieldData):
+    """Data held point by point, in an array of shape (fields, *shape)."""
+
     values: Array
 
     @property
@@ -175,7 +181,7 @@ class Listed(FieldData):
 
 @attrs.frozen(eq=False)
 class Separated(FieldData):
-    """Field f is Σ_r Π_a factors[a][f, r, i_a].
+    """Data held axis by axis: field f is Σ_r Π_a factors[a][f, r, i_a].
 
     Args:
         factors: For each axis, an array of shape (fields, products, points on that axis).

@@ -1,4 +1,4 @@
-"""A system of which only the norms are known."""
+"""A stand-in for a system of which only the norms are known, as for a `DeclaredProblem`."""
 
 from __future__ import annotations
 
@@ -37,7 +37,7 @@ class DeclaredData(FieldData):
         return np.array([self.norm])
 
     def largest(self) -> Array:
-        """Only a bound."""
+        """The 2-norm, which is only an upper bound on the largest value."""
         return self.norms()
 
     def scaled(self, factors: Array) -> FieldData:
@@ -58,12 +58,13 @@ class DeclaredData(FieldData):
 def system_with(
     points: int, norm: float, log_norm: float, norms: Mapping[int, float]
 ) -> PolynomialSystem:
-    """x_i' = μ·x_i + Σ a_j·x_i^j at each point, which has the declared norms and nothing more.
+    """The system x_i' = μ·x_i + Σ a_j·x_i^j, which has the declared norms. μ is `log_norm`.
 
     It stands in for the real system wherever a plan or a bound reads only those norms.
 
     Args:
-        norms: a_j, for each degree from 2.
+        norm: The 2-norm of x(0).
+        norms: The bound a_j on ‖F_j‖, for each degree j from 2.
     """
 
     def term(degree: int, size: float) -> Terms:

@@ -20,10 +20,10 @@ class Equations:
         terms: Merged terms by degree, from 0.
         data: The initial value of every field.
         lattice: The grid.
-        held: Where the coefficients are held. See `PolynomialSystem`.
+        held: The points at which the coefficients are held. See `PolynomialSystem`.
         visible: How many of the fields are the user's. They come first.
-        moving: How many a point of expansion has a value for: the user's, and then the added
-            variables. The rest carry forcing, and stay about 0.
+        moving: How many fields a point of expansion has a value for: the user's, and then the added
+            variables. The rest carry forcing, and are always expanded about 0.
         rescale: Whether fields may be rescaled.
     """
 
@@ -40,7 +40,7 @@ class Equations:
         return 0 in self.terms and len(self.terms[0]) > 0
 
     def held_on(self, wider: Lattice) -> Equations:
-        """With coefficients at every point of a lattice that holds more of the grid."""
+        """The same equations, held at the points of `wider`, which has more of the grid."""
         if wider == self.held:
             return self
         indices = [np.arange(size) for size in wider.shape]

@@ -31,7 +31,7 @@ _GIVEN_TOLERANCE = 1e-6
 _STEPS_PER_START = 100
 _STALLED = 8  # steps in a row that gain next to nothing
 _RANDOM_STARTS = 8
-# A search may read this many factors in all, and each degree costs a step a fixed amount more.
+# A search may read _WORK factors in all. In each step, every degree counts as _OVERHEAD more.
 _WORK, _OVERHEAD = 10**7, 2000
 _FEWEST_STEPS = 12
 _FLOW_STEPS = 120
@@ -60,7 +60,7 @@ def find(terms: Mapping[int, Terms], initial: State, lattice: Lattice) -> State 
 
 
 def nearest(terms: Mapping[int, Terms], start: State, lattice: Lattice) -> State | None:
-    """The equilibrium that Newton's method reaches from `start`, if it is a sound one."""
+    """The equilibrium that Newton's method reaches from `start`, if it is well conditioned."""
     search = _search_at(terms, start, lattice)
     with contextlib.suppress(LimitError):
         found = None if search.drifts else search.near(start)
@@ -70,7 +70,7 @@ def nearest(terms: Mapping[int, Terms], start: State, lattice: Lattice) -> State
 
 
 def ahead(terms: Mapping[int, Terms], start: State, lattice: Lattice) -> State | None:
-    """The equilibrium that the flow leads to from `start`, or circles, if it is a sound one."""
+    """The equilibrium that the flow from `start` leads to or circles, if it is well conditioned."""
     search = _search_at(terms, start, lattice)
     with contextlib.suppress(LimitError):
         if not search.drifts and (found := search.downstream(start)) is not None:
@@ -79,12 +79,12 @@ def ahead(terms: Mapping[int, Terms], start: State, lattice: Lattice) -> State |
 
 
 def uniform(terms: Mapping[int, Terms]) -> dict[int, Terms]:
-    """With the coefficients of the middle of the grid at every point."""
+    """The terms with the coefficients of the middle of the grid at every point."""
     return {degree: attrs.evolve(t, coefficients=_middle(t)) for degree, t in terms.items()}
 
 
 def refined(terms: Mapping[int, Terms], given: State, lattice: Lattice) -> State | None:
-    """The equilibrium that `given` states to about six digits or more, if it states one."""
+    """The equilibrium that agrees with `given` to about six digits, or None if there is none."""
     search = _search_at(terms, given, lattice)
     if search.is_root(given, _EXACT):
         return given
@@ -95,7 +95,7 @@ def refined(terms: Mapping[int, Terms], given: State, lattice: Lattice) -> State
 
 
 def slope(terms: Mapping[int, Terms], state: State, lattice: Lattice) -> State:
-    """The right-hand side at `state`. What is only the rounding error of its sum is zero."""
+    """The right-hand side at `state`. An entry that is only rounding error becomes zero."""
     net, gross = _search_at(terms, state, lattice).residual(state)
     return narrowed(np.where(abs(net) <= _EXACT * gross, 0, net))
 
@@ -111,7 +111,7 @@ def check_size(fields: int, lattice: Lattice) -> None:
     limits.check(
         fields * lattice.points,
         limits.MAX_EQUILIBRIUM_UNKNOWNS[max(long_axes, 1) - 1],
-        "the size of an equilibrium that varies along the grid",
+        "the number of unknowns in an equilibrium that varies along the grid",
         "Use fewer points.",
     )
 
@@ -188,6 +188,7 @@ class _Search:
         return bool(constant - varying)
 
     def anywhere(self, initial: State) -> State | None:
+        """The first well-conditioned equilibrium that is reached from any of `_starts`."""
         roots = (self.near(start) for start in self._starts(initial) if self.steps_left > 0)
         return next((r for r in roots if r is not None and self.is_sound(r, initial)), None)
 
@@ -227,6 +228,7 @@ class _Search:
 
     @np.errstate(all="ignore")
     def near(self, start: State) -> State | None:
+        """The equilibrium that Newton's method reaches from `start`, or None."""
         check_size(self.shape[0], self.lattice)
         limits.check_coefficients(self.work)
         state = np.broadcast_to(start, self.shape).astype(np.longdouble)
@@ -274,7 +276,10 @@ class _Search:
             yield size * 2.0**attempt * random.standard_normal(size.shape)
 
     def _tidied(self, state: State, start: State) -> Iterator[tuple[State, Any]]:
-        """Round numbers near `state` first: Newton only creeps up on zeros and multiple roots."""
+        """Versions of `state` to test as roots, each with its tolerance, and the roundest first.
+
+        Newton's method only creeps up on zeros and multiple roots, so rounding may finish the job.
+        """
         size = np.maximum(_sizes(state), _sizes(start))
         unit = 10 ** np.floor(np.log10(np.where(size > 0, size, 1)))
         for digits in (2, 5):

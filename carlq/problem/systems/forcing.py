@@ -1,4 +1,4 @@
-"""Moving the profile of a forcing term out of the F_j, and into its own fields' initial values."""
+"""Moving the spatial profile of a forcing term from the F_j into its hidden fields' values."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ MAX_LISTED = 2**20
 
 
 def hidden_groups(system: PolynomialSystem, users: int) -> list[NDArray[np.intp]]:
-    """The fields past the first `users`, in sets that drive one another: a cosine and its sine."""
+    """The fields after the first `users`, in groups that drive one another, as cos and sin do."""
     if users == system.fields:
         return []
     terms = system.terms.get(1)
@@ -27,7 +27,7 @@ def hidden_groups(system: PolynomialSystem, users: int) -> list[NDArray[np.intp]
 
 
 def _profile(rows: NDArray[np.float64]) -> NDArray[np.float64]:
-    """What to divide these coefficients by, at each point. Every quotient is exact."""
+    """A divisor for the coefficients at each point, chosen so that every quotient is exact."""
     sizes = abs(rows).max(axis=0)
     longest = rows[abs(rows).max(axis=1).argmax()]
     ratios = abs(rows) / np.where(longest == 0, 1, abs(longest))
@@ -37,6 +37,7 @@ def _profile(rows: NDArray[np.float64]) -> NDArray[np.float64]:
 
 
 def _moved(system: PolynomialSystem, group: NDArray[np.intp]) -> PolynomialSystem:
+    """The system with one group's profile moved into its initial values, where that is possible."""
     uses = {}
     for degree, terms in system.terms.items():
         inside, driven = np.isin(terms.fields, group), np.isin(terms.targets, group)

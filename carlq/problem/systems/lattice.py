@@ -18,11 +18,11 @@ _RADIX = 256
 
 @attrs.frozen
 class Lattice:
-    """Points are numbered with the last axis fastest. Ordinary equations have one point.
+    """The points of a grid, numbered with the last axis fastest. Without a grid there is one.
 
     An offset is one integer that packs a small step along each axis, so that offsets add as their
-    steps do. With one axis it is the step itself. Steps wrap round every axis: a wall is a
-    coefficient that differs at the edge.
+    steps do. With one axis it is the step itself. Steps wrap round every axis. A wall shows only
+    in coefficients that differ at the edge.
 
     Args:
         shape: The number of points along each axis.
@@ -48,10 +48,11 @@ class Lattice:
         return attrs.evolve(self, shape=tuple(shape))
 
     def offset(self, steps: Sequence[Any]) -> Any:
-        """The offset of a step along each axis."""
+        """The offset that packs a step along each axis."""
         return sum(step * _RADIX**place for place, step in enumerate(reversed(steps)))
 
     def along(self, axis: int, step: int) -> int:
+        """The offset of a step along one axis."""
         return step * _RADIX ** (self.axes - 1 - axis)
 
     def steps(self, offsets: Any) -> list[Any]:
@@ -63,7 +64,7 @@ class Lattice:
         return [offsets, *reversed(later)]
 
     def wrapped(self, offsets: Any) -> Any:
-        """The smallest offsets that reach the same points; +1 on an axis of two."""
+        """The shortest offsets that reach the same points. On an axis of two, -1 becomes +1."""
         pairs = zip(self.steps(offsets), self.shape, strict=True)
         return self.offset([(step + (n - 1) // 2) % n - (n - 1) // 2 for step, n in pairs])
 
@@ -92,14 +93,14 @@ class Lattice:
         return np.ravel(self.point(np.ix_(*indices)))
 
     def name(self, field: str, point: int) -> str:
-        """That of a variable: the field's own, or such as u[3,20] on a grid."""
+        """The name of a variable: its field's name, or on a grid such as u[3,20]."""
         return (
             field if self.shape == (1,) else f"{field}[{','.join(map(str, self.indices(point)))}]"
         )
 
     @property
     def description(self) -> str:
-        """Such as "32 × 8 points"."""
+        """The size in words, such as "32 × 8 points"."""
         return f"{' × '.join(f'{n:,}' for n in self.shape)} point{'s' * (self.points > 1)}"
 
     @property
@@ -108,14 +109,14 @@ class Lattice:
         return tuple((size - 1).bit_length() for size in self.shape)
 
     def in_registers(self, indices: Sequence[Any]) -> Any:
-        """The value of those registers, side by side, at these indices."""
+        """The indices as one integer, with `bitsizes` bits each and the first axis highest."""
         value = 0
         for index, bitsize in zip(indices, self.bitsizes, strict=True):
             value = value << bitsize | index
         return value
 
     def places_in(self, held: Lattice, indices: Sequence[Any]) -> list[Any]:
-        """Where these indices lie in a lattice whose middle point stands for all the interior."""
+        """These indices on the shorter lattice `held`, whose middle stands for the interior."""
         pairs = zip(indices, self.shape, held.shape, strict=True)
         return [
             np.minimum(index, m // 2) + np.maximum(index - (n - m) - m // 2, 0)

@@ -22,8 +22,11 @@ _ROUNDING = 2.0**-50
 
 
 def _sums(diagram: Diagram, weights: Sequence[Array]) -> tuple[dict[float, float], list[Any]]:
-    """For each value of a diagram, the sum over its points of a product of `weights`, one for each
-    axis. Then for each axis, which indices have a point where the value is not 0."""
+    """Sums over the points at which a diagram has each value, and where it is not 0.
+
+    A point adds the product of its `weights`, which has a vector for each axis. The second result
+    marks, for each axis, the indices that have a point where the diagram is not 0.
+    """
     shape = [*map(len, weights)]
     before = [np.append(0, np.cumsum(own, dtype=np.longdouble)) for own in weights]
     sums, used = dict.fromkeys(regions.leaves(diagram), 0.0), [np.zeros(n + 1, int) for n in shape]
@@ -40,7 +43,7 @@ def _sums(diagram: Diagram, weights: Sequence[Array]) -> tuple[dict[float, float
 
 @attrs.frozen(eq=False)
 class _Pattern:
-    """What the multiples of some data share, so that their points are counted only once."""
+    """The part of `Masked` that its multiples share, so that the points are counted only once."""
 
     envelope: tuple[Array, ...]
     diagrams: tuple[Diagram, ...]
@@ -53,14 +56,14 @@ class _Pattern:
 
 @attrs.frozen(eq=False)
 class Masked(FieldData):
-    """Field f is factors[f] · diagrams[f] · Π_a envelope[a][i_a]. The envelope is at most 1."""
+    """Field f is factors[f] · diagrams[f] · Π_a envelope[a][i_a], where |envelope| ≤ 1."""
 
     _pattern: _Pattern
     factors: Array
 
     @classmethod
     def fitted(cls, profiles: Sequence[Profile], shape: tuple[int, ...]) -> Masked | None:
-        """None unless the fields share an envelope, up to rounding."""
+        """The fields in this form, or None unless they share an envelope up to rounding."""
         envelopes, diagrams, factors = [], [], []
         for profile in profiles:
             diagram, smooth = Piecewise.parts(profile)
@@ -146,7 +149,7 @@ class Masked(FieldData):
         return np.flatnonzero(used & (self.envelope[axis] != 0))
 
     def plus(self, other: FieldData) -> FieldData:
-        """It stays in this form if `other` is a multiple of the envelope, as a uniform point is."""
+        """The sum. It stays `Masked` if `other` is a multiple of the envelope."""
         if isinstance(other, Separated):
             if not other.any():
                 return self

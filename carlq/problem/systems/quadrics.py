@@ -1,4 +1,4 @@
-"""Polynomials of degree at most 2 in a point's indices, and the boxes on which their signs hold."""
+"""Quadrics (polynomials of degree up to 2 in a point's indices), and where they change sign."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ def value_at(quadric: Quadric, indices: Any) -> Any:
 
 
 def fits(quadric: Quadric, shape: Sequence[int]) -> bool:
-    """Whether 64-bit arithmetic is exact on this grid."""
+    """Whether the quadric can be evaluated exactly in 64-bit integers on this grid."""
     return bool(value_at(tuple((axes, abs(c)) for axes, c in quadric), shape) < 2**62)
 
 
@@ -67,7 +67,7 @@ def _sign_on_slabs(test: Test, axis: int, shape: Sequence[int]) -> Indices:
 
 
 def runs(tests: Sequence[Test], axis: int, shape: Sequence[int]) -> Indices:
-    """The edges of runs of an axis, along each of which no test changes."""
+    """The ends of the intervals of an axis within which no test depends on that axis's index."""
     cut = np.zeros(shape[axis] - 1, bool)
     for test in tests:
         if axis in test.axes:
@@ -77,7 +77,7 @@ def runs(tests: Sequence[Test], axis: int, shape: Sequence[int]) -> Indices:
 
 
 def _cuts(test: Test, line: list[Indices], size: int) -> list[Any]:
-    """Places on each line along the last axis, among which are all where the test changes."""
+    """Indices on each line along the last axis that include all those at which the test changes."""
     last, places = len(line), [test.position(axis, index) for axis, index in enumerate(line)]
     c, b, a = (
         value_at(tuple(t for t in test.quadric if t[0].count(last) == power), [*places, 1])

@@ -26,7 +26,7 @@ _Known: TypeAlias = tuple[tuple["Test", bool], ...]
 
 @attrs.frozen(order=True, cache_hash=True)
 class Test:
-    """Whether a quadric is at least 0, some steps from a point. Only a periodic axis wraps round.
+    """The test of whether a quadric is at least 0, `steps` from a point. Only periodic axes wrap.
 
     Args:
         wall: The axis, if this test finds the points near a wall, and otherwise -1.
@@ -39,7 +39,7 @@ class Test:
 
     @property
     def layer(self) -> tuple[tuple[int, ...], int]:
-        """Tests of one layer look at one point, and are adjacent in a diagram."""
+        """A key for the tests that look at the same point. They are adjacent in a diagram."""
         return self.steps, self.wall
 
     @property
@@ -55,7 +55,7 @@ class Test:
 
 
 def _typed(value: Any) -> tuple[type, Any]:
-    """So that no cache hands back 1.0 for 1."""
+    """A key that tells 1 from 1.0, so that no cache returns one for the other."""
     return type(value), value
 
 
@@ -67,11 +67,11 @@ class Fork:
 
 
 _fork = functools.lru_cache(maxsize=2**16, typed=True)(Fork)
-"""Equal forks are one object, so that they compare at once."""
+"""Makes a `Fork`. Equal forks are then one object, so comparing them is quick."""
 
 
 def step(polynomial: Mapping[tuple[int, ...], Fraction], at: int, lattice: Lattice) -> Diagram:
-    """1, 1/2 or 0 by the sign of a polynomial at an offset. None if its numbers are too long.
+    """The diagram of step(polynomial), read at the offset `at`. None if it overflows 64 bits.
 
     Args:
         polynomial: The coefficient of each product of at most two indices, by their axes.
@@ -99,11 +99,15 @@ def between(lattice: Lattice, axis: int, first: int, stop: int) -> Diagram:
 
 
 def choose(mask: Diagram, no: Diagram, yes: Diagram) -> Diagram:
+    """The diagram that is `yes` where `mask` is not 0, and `no` elsewhere."""
     return combine(lambda on, a, b: b if on else a, mask, no, yes)
 
 
 def combine(function: Callable[..., Any], *diagrams: Diagram) -> Diagram:
-    """A function of the values, point by point. Outcomes that no point gives a layer are cut."""
+    """The diagram of a function of the diagrams' values, point by point.
+
+    A branch is dropped if no point gives its outcomes to the tests of one `Test.layer`.
+    """
     if not any(isinstance(diagram, Fork) for diagram in diagrams):
         return function(*diagrams)
 
@@ -145,7 +149,10 @@ def _occurs(known: _Known) -> bool:
 
 @functools.lru_cache(maxsize=1024)
 def _outcomes(quadrics: tuple[Quadric, ...], wall: int, lattice: Lattice) -> set[tuple[bool, ...]]:
-    """Those that some point gives. A shifted region is also tested past the walls."""
+    """The combinations of outcomes that some point gives the tests of these quadrics.
+
+    Points just past the walls count too, since a shifted region is tested there.
+    """
     margins = [limits.MAX_REACH * (kinds != PERIODIC and wall < 0) for kinds in lattice.walls]
     wider = lattice.resized([n + 2 * m for n, m in zip(lattice.shape, margins, strict=True)])
     tests = [Test(tuple(-m for m in margins), wall, quadric, wider) for quadric in quadrics]
@@ -159,7 +166,7 @@ def _outcomes(quadrics: tuple[Quadric, ...], wall: int, lattice: Lattice) -> set
 
 
 def forks(*diagrams: Diagram) -> list[Fork]:
-    """Each once, and after those that it leads to."""
+    """Every fork in the diagrams once, each after the forks that it leads to."""
     found: dict[Fork, None] = {}
 
     def visit(diagram: Diagram) -> None:
@@ -178,7 +185,7 @@ def tests_in(*diagrams: Diagram) -> list[Test]:
 
 
 def as_numbers(diagrams: Sequence[Diagram]) -> list[float]:
-    """Numbers that tell these diagrams from any others."""
+    """The diagrams as a list of numbers that identifies them, for hashing."""
     places = {fork: place for place, fork in enumerate(forks(*diagrams))}
     numbers: list[float] = []
     for fork in places:
@@ -190,13 +197,13 @@ def as_numbers(diagrams: Sequence[Diagram]) -> list[float]:
 
 
 def leaves(diagram: Diagram) -> list[Any]:
-    """Its values, each once."""
+    """The distinct values of a diagram."""
     ends = [side for fork in forks(diagram) for side in (fork.no, fork.yes)] or [diagram]
     return list(dict.fromkeys(end for end in ends if not isinstance(end, Fork)))
 
 
 def rebuilt(diagram: Diagram, join: Callable[[Test, Any, Any], Any]) -> Any:
-    """With `join` of its test and its two sides in place of each fork, from the leaves up."""
+    """Fold a diagram from the leaves up, with `join(test, no, yes)` in place of each fork."""
     done: dict[Diagram, Any] = {}
     for fork in forks(diagram):
         done[fork] = join(fork.test, done.get(fork.no, fork.no), done.get(fork.yes, fork.yes))
@@ -204,17 +211,18 @@ def rebuilt(diagram: Diagram, join: Callable[[Test, Any, Any], Any]) -> Any:
 
 
 def values_at(diagram: Diagram, indices: Sequence[Any]) -> Any:
-    """At the points with these indices, which broadcast."""
+    """The diagram's values at the points with these indices, which broadcast."""
     side = functools.cache(lambda test: test.at(indices))
     return rebuilt(diagram, lambda test, no, yes: np.where(side(test), yes, no))
 
 
 def retested(diagram: Diagram, change: Callable[[Test], Test]) -> Diagram:
+    """The diagram with `change` applied to each test."""
     return rebuilt(diagram, lambda test, *sides: choose(_fork(change(test), 0.0, 1.0), *sides))
 
 
 def translated(diagram: Diagram, steps: Sequence[int]) -> Diagram:
-    """Its value these steps from each point."""
+    """The diagram read at `steps` from each point."""
 
     def change(test: Test) -> Test:
         if test.wall >= 0:

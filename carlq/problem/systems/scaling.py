@@ -1,4 +1,4 @@
-"""Choosing a power of two for each field. Sizes and rates here are base-2 logarithms."""
+"""Choosing a power of two as each field's unit. Sizes and rates here are base-2 logarithms."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ _BISECTIONS = 14
 
 
 def choose_scales(system: PolynomialSystem) -> NDArray[np.float64]:
-    """Ones, unless the fields' sizes differ by over 2^10, or are that far from 1."""
+    """The fields' units. All are 1 unless the sizes differ by over 2^10, or are that far from 1."""
     sizes = _log(system.data.largest())
     if sizes.max() == -np.inf:
         return np.ones(system.fields)

@@ -1,8 +1,7 @@
-"""Functions on a grid that are a sum of a few products of one-axis functions.
+"""Arithmetic on functions of position that avoids listing a large grid point by point.
 
-A function of position is a number, an array that broadcasts over the grid, a `Separable` or a
-`Piecewise`. These rules keep the last two forms wherever they can, so that a large grid is never
-listed.
+Such a function, a `Profile`, is a number, an array that broadcasts over the grid, a `Separable` or
+a `Piecewise`. The last two are compact, and results keep those forms wherever they can.
 """
 
 from __future__ import annotations
@@ -29,11 +28,13 @@ _CHEAP_TO_LIST = 2**16
 
 @attrs.frozen(eq=False)
 class Separable:
+    """A sum of a few products of functions of one axis."""
+
     products: tuple[Product, ...]
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """That of the array that it lists as."""
+        """The shape of the array that `listed` gives."""
         return tuple(max(map(len, vectors)) for vectors in zip(*self.products, strict=True))
 
 
@@ -42,6 +43,8 @@ class Piecewise:
     """A constant on each of some regions, times a function of position that has no regions.
 
     Args:
+        diagram: The constant on each region.
+        envelope: The factor that has no regions.
         by_axes: For sums and products of boxes, the same function held axis by axis. It has far
             fewer products than the paths of the diagram would give.
     """
@@ -54,7 +57,7 @@ class Piecewise:
     def of(diagram: regions.Diagram, envelope: Any = 1.0, by_axes: Any = None) -> Profile:
         if not isinstance(diagram, regions.Fork):
             return multiply(float(diagram), envelope)
-        # An envelope that is a number is taken for 1 elsewhere, and a product can cancel to 0.
+        # Other code takes an envelope that is a number to be 1, so one that is 0 must not be kept.
         return 0.0 if same(envelope, 0.0) else Piecewise(diagram, envelope, by_axes)
 
     @staticmethod
@@ -66,13 +69,14 @@ class Piecewise:
 
     @functools.cached_property
     def shape(self) -> tuple[int, ...]:
-        """That of the array that it lists as."""
+        """The shape of the array that `listed` gives."""
         axes = {axis for test in regions.tests_in(self.diagram) for axis in test.axes}
         own = [n if axis in axes else 1 for axis, n in enumerate(self.diagram.test.lattice.shape)]
         return np.broadcast_shapes(own, extents(self.envelope))
 
     @property
     def is_separable(self) -> bool:
+        """Whether every test looks at one axis, so that the regions are made of boxes."""
         return all(len(test.axes) == 1 for test in regions.tests_in(self.diagram))
 
 
@@ -98,7 +102,7 @@ def without_regions(value: Profile) -> Any:
 
 
 def _by_region(function: Any, *values: Profile) -> Profile | None:
-    """`function` on each region, if some value has regions and nothing else varies."""
+    """Apply `function` region by region, or give None if the result cannot be a `Piecewise`."""
     if not any(isinstance(value, Piecewise) for value in values):
         return None
     diagrams, envelopes = zip(*map(Piecewise.parts, values), strict=True)
@@ -131,7 +135,7 @@ def _by_axes(function: Any, values: Sequence[Profile], axes: int) -> Profile | N
 
 
 def same(a: Any, b: Any) -> bool:
-    """Whether two functions of position are held alike."""
+    """Whether two functions of position have the same form and the same numbers."""
     if isinstance(a, Piecewise) or isinstance(b, Piecewise):
         (one, left), (other, right) = Piecewise.parts(a), Piecewise.parts(b)
         return one == other and same(left, right)
@@ -149,6 +153,7 @@ def vectors_of(value: Any) -> list[NDArray[np.float64]]:
 
 
 def extents(value: Any) -> tuple[int, ...]:
+    """The shape of a function of position, which is () for a number."""
     return value.shape if isinstance(value, np.ndarray | Separable | Piecewise) else ()
 
 
@@ -174,7 +179,7 @@ def listed(value: Profile) -> Any:
 
 
 def products_of(value: Profile, axes: int) -> tuple[Product, ...] | None:
-    """None for an array that varies along several axes."""
+    """The products that `value` is a sum of, or None for an array that varies on several axes."""
     if isinstance(value := without_regions(value), Separable):
         return value.products
     if len(varying := _varying(value)) > 1:
@@ -188,7 +193,7 @@ def _same(one: NDArray[Any], other: NDArray[Any]) -> bool:
 
 
 def _tidied(product: Product) -> Product:
-    """With all constant factors moved into the first one that varies."""
+    """The same product, with all its constant factors moved into the first one that varies."""
     own = next((axis for axis, vector in enumerate(product) if len(vector) > 1), 0)
     others = [axis for axis, vector in enumerate(product) if len(vector) == 1 and axis != own]
     factor = math.prod(float(product[axis][0]) for axis in others)
@@ -270,7 +275,7 @@ def power(base: Profile, exponent: Profile) -> Profile:
 
 
 def apply(function: Any, argument: Profile) -> Profile:
-    """A NumPy function. exp, sin and cos of a sum of one-axis functions stay separable."""
+    """Apply a NumPy function. exp, sin and cos of a sum of one-axis functions stay separable."""
     if (found := _by_region(function, argument)) is not None:
         return found
     argument = without_regions(argument)

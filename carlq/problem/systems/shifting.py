@@ -1,4 +1,4 @@
-"""Rewriting a system in the distance from an equilibrium."""
+"""Rewriting a system in terms of the distance from a point."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from carlq.problem.systems.terms import merged
 
 _NOISE = 4 * np.finfo(np.float64).eps
 MAX_FACTORS, MAX_GROWTH = 10**7, 4
-"""The most factors in the terms that a shift makes: a number, or else a multiple of those given."""
+"""A shift may make terms with MAX_FACTORS factors in all, or MAX_GROWTH times those it is given."""
 
 
 def shifted(terms: Mapping[int, Terms], centre: State, lattice: Lattice) -> dict[int, Terms]:
@@ -55,6 +55,7 @@ def _with_magnitudes(values: State) -> State:
 
 
 def _derivative(terms: Terms, direction: State, lattice: Lattice) -> Terms:
+    """The terms of (direction·∇) applied to `terms`, which have one degree less."""
     width = max(terms.coefficients.shape[1], direction.shape[1])
     degree = terms.fields.shape[1]
     limits.check_coefficients(terms.fields.size * (4 * width + 16 * degree))

@@ -21,7 +21,7 @@ from carlq.problem.systems.quadrics import runs
 
 
 def held_indices(size: int, held: int) -> NDArray[np.int64]:
-    """Where on an axis the points lie that are held of it."""
+    """The indices, on an axis of `size` points, of the `held` points that stand for it."""
     return np.arange(held) + (size - held) * (np.arange(held) > held // 2)
 
 
@@ -30,8 +30,8 @@ class Regional:
     """Coefficients that are constant on each of some regions, and are listed only on demand.
 
     Args:
-        diagrams: One for each term.
-        held: The points at which they are listed. See `PolynomialSystem`.
+        diagrams: A diagram for each term.
+        held: The points at which `listed` gives them. See `PolynomialSystem`.
     """
 
     diagrams: tuple[regions.Diagram, ...]
@@ -39,6 +39,7 @@ class Regional:
     held: Lattice
 
     def on_block(self, indices: Sequence[Any]) -> NDArray[np.float64]:
+        """The coefficients at the points that have one of these indices along each axis."""
         limits.check_coefficients(len(self.diagrams) * math.prod(map(len, indices)))
         values = np.empty((len(self.diagrams), *map(len, indices)))
         for row, diagram in zip(values, self.diagrams, strict=True):
@@ -47,12 +48,12 @@ class Regional:
 
     @property
     def is_large(self) -> bool:
-        """Whether work that can do without listing them should."""
+        """Whether the coefficients are too many to list unless that cannot be avoided."""
         return len(self.diagrams) * self.held.points > limits.MAX_UNKNOWNS
 
     @cached_property
     def samples(self) -> list[NDArray[np.int64]]:
-        """For each axis, indices that stand for all those up to the next."""
+        """For each axis, the first index of each interval along which no coefficient changes."""
         tests, shape = regions.tests_in(*self.diagrams), self.lattice.shape
         return [runs(tests, axis, shape)[:-1] for axis in range(len(shape))]
 
@@ -93,13 +94,20 @@ class Terms:
 
     @property
     def coefficients(self) -> NDArray[np.float64]:
-        """Listed. A large grid with regions refuses: use `cases` where the place is no matter."""
+        """The coefficients as an array.
+
+        A large grid with regions raises LimitError. Use `cases` if their places do not matter.
+        """
         own = self._coefficients
         return own.listed if isinstance(own, Regional) else own
 
     @cached_property
     def cases(self) -> NDArray[np.float64]:
-        """Columns among which each target finds the coefficients that it has at any point."""
+        """The coefficients without their places.
+
+        For each target, every combination of coefficients that its terms have at a point is a
+        column.
+        """
         if self.regional is None:
             return self.coefficients
         rows = [np.flatnonzero(self.targets == target) for target in np.unique(self.targets)]
@@ -111,7 +119,7 @@ class Terms:
         return values
 
     def times(self, factors: NDArray[np.float64]) -> Terms:
-        """With each term times its factor."""
+        """The terms, each multiplied by its factor."""
         if self.regional is None:
             return attrs.evolve(self, coefficients=self.coefficients * factors[:, None])
         pairs = zip(self.regional.diagrams, factors.tolist(), strict=True)
@@ -119,7 +127,7 @@ class Terms:
         return attrs.evolve(self, coefficients=attrs.evolve(self.regional, diagrams=diagrams))
 
     def on_block(self, lattice: Lattice, held: Lattice, indices: Sequence[Any]) -> Terms:
-        """With a column for each point that has one of these indices along each axis."""
+        """The terms with a column for each point that has one of these indices along each axis."""
         if self.regional:
             return attrs.evolve(self, coefficients=self.regional.on_block(indices))
         if self.coefficients.shape[1] == 1:
@@ -155,12 +163,12 @@ class PolynomialSystem:
 
     @cached_property
     def initial(self) -> NDArray[np.float64]:
-        """x(0) listed, of shape (fields, points). A large grid refuses: use `data`."""
+        """x(0), of shape (fields, points). On a large grid this raises LimitError: use `data`."""
         return self.data.listed()
 
     @cached_property
     def largest(self) -> float:
-        """The largest size in x(0)."""
+        """The largest absolute value in x(0)."""
         return float(self.data.largest().max())
 
     @property
@@ -184,7 +192,7 @@ class PolynomialSystem:
         return attrs.evolve(self, data=Listed(values.reshape(self.fields, *self.lattice.shape)))
 
     def terms_on(self, degree: int, indices: Sequence[Any] | None = None) -> Terms:
-        """Those of one degree, with coefficients at these indices of each axis; by default, all."""
+        """The terms of one degree, with coefficients at these indices, or by default everywhere."""
         if indices is None and self.held == self.lattice:
             return self.terms[degree]
         indices = indices or [np.arange(size) for size in self.lattice.shape]
@@ -215,7 +223,7 @@ class PolynomialSystem:
         return scipy.sparse.csr_array((values, (rows, columns)), shape=shape)
 
     def rescaled(self, scales: NDArray[np.float64]) -> PolynomialSystem:
-        """The system of x[f] / scales[f]. Powers of two keep every coefficient exact."""
+        """The system for x[f] / scales[f]. Powers of two keep every coefficient exact."""
         terms = {}
         for degree, old in self.terms.items():
             ratio = scales[old.fields].prod(axis=1) / scales[old.targets]

@@ -1,4 +1,4 @@
-"""Bringing terms into the one form that a polynomial system holds."""
+"""Sorting, adding and rounding terms into the form that a polynomial system holds."""
 
 from __future__ import annotations
 
@@ -48,7 +48,7 @@ def selected(terms: Terms, keep: NDArray[np.bool_]) -> Terms:
 
 
 def narrowed(values: NDArray[Any]) -> NDArray[Any]:
-    """One column of `values` if all its columns are equal, and else all of them."""
+    """`values` cut to one column, if all its columns are equal."""
     return values[:, :1].copy() if (values == values[:, :1]).all() else values
 
 

@@ -1,1 +1,1 @@
-"""From the text of an expression to a polynomial."""
+"""Parsing the text of an expression into a tree, and expanding the tree into a polynomial."""

@@ -1,4 +1,4 @@
-"""Functions of polynomials that may hold the imaginary unit, in terms of real ones."""
+"""Functions of complex polynomials, written in terms of functions of real ones."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ from carlq.problem.text.polynomial import (
 )
 
 IMAGINARY = "√-1"
-"""The unit's name in a tree. No user can define it."""
+"""The name of the imaginary unit in a tree. No user can define this name."""
 COMPLEX_FUNCTIONS = ("conj", "re", "im")
 
 _HALF, _PLUS, _MINUS = Fraction(1, 2), Fraction(1), Fraction(-1)
@@ -46,7 +46,7 @@ def parts(polynomial: Polynomial) -> tuple[Polynomial, Polynomial]:
 
 
 class ComplexFunctions:
-    """In each method, `source` is the user's text for the result."""
+    """Applies functions and powers. `source` is always the user's text, for messages."""
 
     def __init__(self, real: Functions, multiplier: Multiplier) -> None:
         self._real, self._multiplier, self._product = real, multiplier, multiplier.product
@@ -85,7 +85,7 @@ class ComplexFunctions:
         return self._multiplier.power(base, abs(int(power)))
 
     def size_to(self, base: Polynomial, exponent: Polynomial, source: str) -> Polynomial:
-        """abs(base)^exponent. An even power has no corner."""
+        """abs(base)^exponent. An even power is smooth, so it is written without abs."""
         a, b = parts(base)
         if b:
             square = combination((_PLUS, self._product(part, part)) for part in (a, b))
@@ -95,6 +95,7 @@ class ComplexFunctions:
         return self.power(a if is_even else self._real.apply("abs", a, source), exponent, source)
 
     def _joined(self, real: Polynomial, sign: Fraction, imaginary: Polynomial) -> Polynomial:
+        """real + sign · i · imaginary."""
         return combination([(_PLUS, real), (sign, self._product(variable(*UNIT), imaginary))])
 
 

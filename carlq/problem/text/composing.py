@@ -1,4 +1,4 @@
-"""Trees put together from their parts, each with the text that a person would write for it."""
+"""Building trees from their parts, each with the text that a person would write for it."""
 
 from __future__ import annotations
 
@@ -14,11 +14,11 @@ ZERO, ONE = Number("0", Fraction(0)), Number("1", Fraction(1))
 
 
 class RefusalError(ProblemError):
-    """A `refusal` is used."""
+    """Raised when a node from `refusal` is expanded."""
 
 
 def refusal(text: str, message: str) -> Node:
-    """Stands for what has no value. It is an error only where it is used."""
+    """A node that raises `message` when it is expanded, and does no harm if nothing uses it."""
     return Deferred(text, "refused", ZERO, settle=functools.partial(_refuse, message))
 
 
@@ -27,7 +27,7 @@ def _refuse(message: str, *_: object) -> NoReturn:
 
 
 def total(terms: Sequence[tuple[bool, Node]]) -> Node:
-    """Each term comes after whether it is subtracted."""
+    """The sum of terms, each given as (whether it is subtracted, the term)."""
     if not terms or (len(terms) == 1 and not terms[0][0]):
         return terms[0][1] if terms else ZERO
     text = "".join(
@@ -38,7 +38,7 @@ def total(terms: Sequence[tuple[bool, Node]]) -> Node:
 
 
 def product(factors: Iterable[Node], divisors: Iterable[Node] = ()) -> Node:
-    """Without any factor or divisor of 1."""
+    """The product of `factors` over that of `divisors`, leaving out any that is 1."""
     above = tuple(node for node in factors if node != ONE) or (ONE,)
     below = tuple(node for node in divisors if node != ONE)
     if len(above) == 1 and not below:
@@ -61,4 +61,5 @@ def call(function: str, *arguments: Node) -> Node:
 
 
 def _text(node: Node, *enclosed: type) -> str:
+    """The node's text, in parentheses if the node is of one of the types `enclosed`."""
     return f"({node.text})" if isinstance(node, enclosed) else node.text

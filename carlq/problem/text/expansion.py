@@ -1,4 +1,4 @@
-"""From the tree of an expression to a polynomial."""
+"""Expanding the tree of an expression into a polynomial."""
 
 from __future__ import annotations
 
@@ -57,6 +57,7 @@ _DERIVATIVES = {
 
 _ZERO, _PLUS, _MINUS = Fraction(0), Fraction(1), Fraction(-1)
 JUST_AFTER_0 = Fraction(1, 10**30)
+"""The time that decides step(t) and the like for the equations that hold from t = 0."""
 _SWITCHING = (*scalars.STEPS, "sign", "abs")
 
 
@@ -79,8 +80,8 @@ class Expander:
 
     Attributes:
         now: The time at which a condition on t alone, such as that of step(t - 3), is decided.
-        switches: The calls that have had such a condition.
-        branches: What each call with a condition has stood for.
+        switches: The calls met so far that have such a condition, by their `id`.
+        branches: The text of the branch that each call with a condition took, in order.
     """
 
     fields: Mapping[str, int]
@@ -111,10 +112,11 @@ class Expander:
         self.definitions[name], self._uses[name] = node, self._names(node)
 
     def _base(self, name: str) -> str:
+        """The name that is differentiated in a name such as u_x. Any other name is unchanged."""
         return self.derivatives[name][0] if name in self.derivatives else name
 
     def _names(self, node: Node) -> list[str]:
-        """Each name in `node` once, with definitions opened."""
+        """Each name in `node` once, with a definition replaced by the names that it uses."""
         opened = (self._uses.get(self._base(name), [name]) for name in names_in(node))
         return list(dict.fromkeys(name for names in opened for name in names))
 
@@ -128,7 +130,7 @@ class Expander:
 
     @contextmanager
     def on_wall(self, axis: int, side: int) -> Iterator[None]:
-        """Give this axis's coordinate the value that it has on one of its walls."""
+        """Within the block, fix an axis's coordinate at its low (0) or high (1) wall."""
         self._wall = axis, side
         try:
             yield
@@ -168,17 +170,21 @@ class Expander:
         return value
 
     def at(self, time: Fraction, values: Mapping[str, Fraction] | None = None) -> Expander:
-        """One in which t, and any variable in `values`, is a number."""
+        """A copy of this expander in which t, and each variable in `values`, is a number."""
         known = {**self.parameters, "t": time, **(values or {})}
         frozen = Expander(self.fields, self.derivatives, known, self.grid)
         frozen.definitions, frozen._uses = self.definitions, self._uses
         return frozen
 
     def _is_timed(self, node: Node) -> bool:
+        """Whether `node` depends on t and on no variable."""
         return "t" in self._names(node) and not self.variables(node)
 
     def settled(self, node: Call, offset: int = 0) -> Node | None:
-        """What a call with a condition stands for at the time `now`, if that decides it."""
+        """The branch that a call such as step(t - 3) takes at the time `now`.
+
+        The result is None if a variable or the position decides the branch.
+        """
 
         def value(part: Node) -> object:
             if "t" in self.parameters or not self._is_timed(part):
@@ -199,7 +205,7 @@ class Expander:
         return found
 
     def _expand(self, node: Node, offset: int) -> Polynomial:
-        """`node` at `offset` from the point whose equation it is in."""
+        """The polynomial of `node`, read at `offset` from the point whose equation it is in."""
         self.multiplier.spend(1 if offset else 0)  # nested differences go over a tree many times
         match node:
             case Number(_, value):
@@ -242,7 +248,7 @@ class Expander:
                 return self._numbers.apply(function, self._expand(argument, offset), node.text)
 
     def _region(self, node: Node, offset: int) -> Scalar | None:
-        """step(node) on a grid of several axes, if `node` is a quadric in the coordinates."""
+        """step(node) as a region of a grid of several axes, if `node` is a quadric. Else None."""
         grid = self.grid
         if not grid or len(grid.axes) < 2 or self._wall or self.variables(node):
             return None
@@ -308,10 +314,12 @@ class Expander:
         return [(self._reached(offset + step), weight) for step, weight in weights.items()]
 
     def _reached(self, offset: int) -> int:
+        """`offset`, after checking that a stencil may reach so far."""
         _check_reach(self._grid().lattice.steps(offset))
         return offset
 
     def _shift(self, node: Call) -> int:
+        """The offset that a call of `shift` asks for."""
         lattice, steps = self._grid().lattice, [self.number(step) for step in node.steps]
         if len(steps) != lattice.axes or any(step.denominator != 1 for step in steps):
             example = ", ".join(["u", "1", *"0" * (lattice.axes - 1)])

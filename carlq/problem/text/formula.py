@@ -1,4 +1,4 @@
-"""A rational expression in a few names, to be evaluated on any type of number."""
+"""Rational expressions in a few names, such as --cutoff takes, evaluated on any type of number."""
 
 from __future__ import annotations
 
@@ -56,7 +56,7 @@ class Formula:
 
 
 def _check_powers(node: Node) -> int:
-    """The highest power to which anything in `node` is raised, which must be whole and modest."""
+    """Refuse a power that is not whole or is too large, and return the highest overall power."""
     match node:
         case Sum(_, first, second) | Product(_, first, second):
             return max(map(_check_powers, first + second))

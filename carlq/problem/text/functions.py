@@ -1,4 +1,4 @@
-"""Functions of polynomials. Each is a constant, a wave, or a polynomial in added variables."""
+"""Applying functions to polynomials. The result is a constant, a wave, or uses added variables."""
 
 from __future__ import annotations
 
@@ -35,6 +35,7 @@ _ODD = ("sin", "sinh", "tan", "tanh", "asin", "atan")
 _EVEN = ("cos", "cosh", "sech")
 _LARGEST_MULTIPLE = 3
 _LARGEST_SHIFT = 30
+"""The largest k for which f(k a + c) is written in f(a), and for exp the largest c."""
 
 
 class NotSmoothError(ProblemError):
@@ -46,8 +47,8 @@ class Added(NamedTuple):
 
     Args:
         function: One of `scalars.FUNCTIONS`, or "power".
-        argument: In the user's fields, t and earlier added variables.
-        exponent: That of a power.
+        argument: A polynomial in the user's fields, t and earlier added variables.
+        exponent: The exponent, if the function is a power.
         source: The user's text that called for it.
     """
 
@@ -58,10 +59,10 @@ class Added(NamedTuple):
 
 
 class Functions:
-    """The added variables of one problem. A function is written in those that exist if it can be.
+    """The added variables of one problem. Existing ones are reused wherever they can be.
 
     Args:
-        first: The number of the first, which is that of the user's fields.
+        first: The field number of the first added variable. They follow the user's fields.
     """
 
     def __init__(self, first: int, multiplier: Multiplier) -> None:
@@ -71,7 +72,7 @@ class Functions:
         self._by_shape: dict[tuple[str, frozenset[Monomial]], list[int]] = defaultdict(list)
 
     def apply(self, function: str, argument: Polynomial, source: str) -> Polynomial:
-        """One of `scalars.FUNCTIONS`, which the user wrote in the text `source`."""
+        """Apply one of `scalars.FUNCTIONS`. `source` is the user's text, for messages."""
         if (value := value_of(argument)) is not None:
             return constant(scalars.apply(function, value))
         if (forcing := _as_wave(function, argument)) is not None:
@@ -118,14 +119,14 @@ class Functions:
         return self._multiplier.product(raised(base, math.floor(exponent)), root)
 
     def at(self, field: int, argument: Polynomial) -> Polynomial:
-        """The function of an added variable, at another argument."""
+        """The function that the added variable `field` stands for, applied to another argument."""
         function, _, exponent, source = self.added[field]
         if function == "power":
             return self.power(argument, exponent, source)
         return self.apply(function, argument, source)
 
     def slope(self, field: int) -> Polynomial:
-        """The derivative of an added variable by its argument."""
+        """The derivative of an added variable with respect to its argument."""
         function, argument, exponent, source = self.added[field]
         own, product = variable(field), self._multiplier.product
 
@@ -157,7 +158,11 @@ class Functions:
     def derivative(
         self, polynomial: Polynomial, rate: Callable[[int, int], Polynomial] | None = None
     ) -> Polynomial:
-        """By t. `rate` gives that of a field at an offset, if any of the user's is involved."""
+        """The time derivative of a polynomial.
+
+        `rate(field, offset)` gives the time derivative of one factor. Without it, the user's fields
+        count as constant.
+        """
         terms: list[tuple[Scalar, Polynomial]] = []
         for (factors, shape), value in polynomial.items():
             for factor, count in Counter(factors).items():
@@ -180,7 +185,7 @@ class Functions:
         return self.chained(self.slope(field), change)
 
     def reduced(self, polynomial: Polynomial) -> Polynomial:
-        """With lower degrees where a quotient allows: if w = 1/(K + x), then x w = 1 - K w."""
+        """Lower the degree by cancelling reciprocals: if w = 1/(K + x), then x w = 1 - K w."""
         if not self.added:
             return polynomial
         done: list[tuple[Scalar, Polynomial]] = []
@@ -194,11 +199,12 @@ class Functions:
         return combination(reversed(done))
 
     def chained(self, slope: Polynomial, change: Polynomial) -> Polynomial:
-        """The rate of an added variable, from its slope and the rate of its argument.
+        """The time derivative of an added variable: `slope` times its argument's rate, `change`.
 
-        The plain product conserves the variable's distance from the function that it stands for.
-        Cancelling a reciprocal against one term would give that distance the term's rate of growth.
-        So it is cancelled against a term of decay, or against every term.
+        With the plain product, any error between the variable and its function stays constant.
+        Cancelling a reciprocal against one term of `change` would make that error grow at the
+        term's rate. So a reciprocal is cancelled only against a term of decay, or against every
+        term.
         """
         product = self._multiplier.product
         for factor in dict.fromkeys(next(iter(slope)).factors if len(slope) == 1 else ()):
@@ -219,6 +225,7 @@ class Functions:
         return product(slope, change)
 
     def _lowered(self, monomial: Monomial) -> Polynomial | None:
+        """`monomial` with one reciprocal cancelled by `_identities`, or None if none cancels."""
         for field, offset in dict.fromkeys(monomial.factors):
             for top, lower in self._identities(field):
                 (moved,) = self._moved({Monomial(top): _PLUS}, offset)
@@ -231,7 +238,7 @@ class Functions:
         return None
 
     def _identities(self, field: int) -> Iterator[tuple[tuple[tuple[int, int], ...], Polynomial]]:
-        """Factors whose product with a reciprocal is a polynomial of lower degree, and that."""
+        """For a reciprocal w, pairs (factors, p) with factors · w = p and p of lower degree."""
         added = self.added.get(field)
         if added is None or added.exponent != -1 or _offsets(added.argument) - {0}:
             return
@@ -253,9 +260,10 @@ class Functions:
         return translated(polynomial, offset, self.lattice)
 
     def _anchor(self, argument: Polynomial) -> int:
-        """The offset at which to read a variable for `argument`, so that one serves all points.
+        """The offset to shift `argument` back by, so that its shifts share one added variable.
 
-        Only a function of the values at one point can be told past a wall.
+        With walls it is 0 unless the argument reads one point and has uniform coefficients, since
+        only then is the function's value known past a wall.
         """
         offsets = _offsets(argument)
         is_ring = all(kinds == PERIODIC for kinds in self.lattice.walls)
@@ -266,6 +274,7 @@ class Functions:
     def _monomial_power(
         self, base: Polynomial, exponent: Fraction, source: str
     ) -> Polynomial | None:
+        """A power of one term, where that needs no new kind of added variable. Else None."""
         (((factors, shape), value),) = base.items()
         if not factors and shape and not shape.frequency:
             return _times(scalars.power(value, exponent), wave(shape.growth * exponent, _ZERO))
@@ -285,6 +294,7 @@ class Functions:
         return self._known_power(base, exponent) or self._add("power", base, exponent, source)
 
     def _known_power(self, base: Polynomial, exponent: Fraction) -> Polynomial | None:
+        """base^exponent as a multiple of an existing added variable, or None."""
         for field, ratio, shift in self._relatives("power", base):
             if (
                 not shift
@@ -311,7 +321,7 @@ class Functions:
     def _relatives(
         self, function: str, argument: Polynomial
     ) -> Iterator[tuple[int, Fraction, Fraction]]:
-        """The variables of this function for which `argument` = ratio × their argument + shift."""
+        """(field, ratio, shift) for each added f(a) with `argument` = ratio × a + shift."""
         shape = frozenset(argument.keys() - {ONE})
         for field in self._by_shape[function, shape]:
             self._multiplier.spend(1)
@@ -329,7 +339,7 @@ class Functions:
                     yield field, ratio, scalars.total(own, -scaled)
 
     def _through(self, field: int, ratio: Fraction, shift: Fraction) -> Polynomial | None:
-        """f(ratio × a + shift), where this variable is f(a), if that is a short polynomial."""
+        """f(ratio × a + shift) as a short polynomial in the added variable f(a), or None."""
         function, own = self.added[field].function, variable(field)
         if not shift and (ratio == 1 or (ratio == -1 and function in _ODD + _EVEN)):
             return _times(ratio if function in _ODD else _PLUS, own)
@@ -357,7 +367,7 @@ def _times(weight: Scalar, polynomial: Polynomial) -> Polynomial:
 
 
 def _without(polynomial: Polynomial, factors: Counter[tuple[int, int]]) -> Polynomial:
-    """Divided by factors that every term has."""
+    """`polynomial` divided by `factors`, which each of its terms must have."""
     return {
         Monomial(tuple(sorted((Counter(term.factors) - factors).elements())), term.wave): value
         for term, value in polynomial.items()
@@ -379,7 +389,7 @@ def _same(a: Scalar, b: Scalar) -> bool:
 
 
 def _as_wave(function: str, argument: Polynomial) -> Polynomial | None:
-    """sin, cos or exp of a constant times t plus a phase."""
+    """The function as waves, if it is sin, cos or exp of a constant times t plus a phase."""
     rate, phase = argument.get(Monomial((TIME,))), argument.get(ONE, _ZERO)
     if not (isinstance(rate, Fraction) and argument.keys() <= {ONE, Monomial((TIME,))}):
         return None

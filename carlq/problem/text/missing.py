@@ -1,4 +1,4 @@
-"""For functions that other programs have and carlq does not, the nearest thing that works."""
+"""Advice for functions that other programs have and carlq lacks: the nearest thing that works."""
 
 _NEAREST = {
     "integrate integral int quad trapz sum mean average": (
@@ -36,4 +36,4 @@ _NEAREST = {
     "rand random randn normal noise": "Equations hold no noise. List any random initial values.",
 }
 NEAREST = {name: advice for names, advice in _NEAREST.items() for name in names.split()}
-"""By the function's name in lower case."""
+"""The advice for each function, by its name in lower case."""

@@ -1,4 +1,4 @@
-"""The user's own functions, vectors and `diff`, written out in what the expansion knows."""
+"""Rewriting the user's own functions, vectors and `diff` as calls that `Expander` knows."""
 
 from __future__ import annotations
 
@@ -23,14 +23,14 @@ from carlq.problem.text.tree import (
 )
 
 CALCULUS = {"gradient": 1, "divergence": 1, "gradient_squared": 1, "dot": 2, "diff": None}
-"""How many arguments each takes. None stands for any number."""
+"""The functions of vector calculus, and how many arguments each takes. None means any number."""
 REDUCTIONS = ("mean", "sum")
 """The functions that reduce a field to one number. Only an output may use them."""
 _TWO = Number("2", Fraction(2))
 
 
 class Definition(NamedTuple):
-    """A function of `arity` arguments, which its body calls by the names from `placeholder`."""
+    """One of the user's functions. Its body names the arguments as `placeholder` does."""
 
     arity: int
     body: Node
@@ -46,6 +46,7 @@ def check_nesting(depth: int) -> None:
 
 
 def substituted(node: Node, values: Mapping[str, Node]) -> Node:
+    """`node` with a tree from `values` in place of each name that it lists."""
     if isinstance(node, Name):
         return values.get(node.text, node)
     return _mapped(node, lambda child: substituted(child, values))
@@ -75,7 +76,7 @@ def _mapped(node: Node, change: Callable[[Node], Node]) -> Node:
 
 
 def _rebuilt(node: Node, parts: Sequence[Node]) -> Node:
-    """`node` with these children. If one is new, so is the text."""
+    """`node` with `parts` as its children. Its text is composed again if any of them is new."""
     if all(new is old for new, old in zip(parts, children(node), strict=True)):
         return node
     _check_length(parts)
@@ -100,6 +101,7 @@ class Calculus(NamedTuple):
     is_complex: bool
 
     def scalar(self, node: Node) -> Node:
+        """`node` with its vectors written out. It must not be a vector itself."""
         if isinstance(value := self._value(node), list):
             raise ProblemError(
                 f"{shown(node.text)} is a vector, where one value is needed.\nPut it inside"
@@ -117,6 +119,7 @@ class Calculus(NamedTuple):
         return value
 
     def _value(self, node: Node) -> Node | list[Node]:
+        """`node` written out: one tree, or for a vector one for each axis."""
         match node:
             case Call(_, "gradient", argument):
                 inside = self.scalar(argument)
@@ -143,7 +146,7 @@ class Calculus(NamedTuple):
         return _mapped(node, self.scalar)
 
     def _derivative(self, node: Call) -> Node:
-        """As in SymPy, each coordinate may be followed by an order."""
+        """Write out diff(u, x, ...). As in SymPy, an order may follow each coordinate."""
         orders, last = Counter[str](), None
         for step in node.steps:
             if isinstance(step, Name) and step.text in self.axes:

@@ -1,4 +1,4 @@
-"""The one parser of expressions. Text becomes a tree; it is never evaluated as code."""
+"""The parser of all expressions. Text becomes a tree, and is never evaluated as code."""
 
 from __future__ import annotations
 
@@ -41,9 +41,9 @@ class Vocabulary:
     Args:
         names: Every name that has a meaning.
         functions: Names that take an argument in parentheses.
-        remedy: What to do about any other name.
+        remedy: The advice that an error gives about any other name.
         axes: The number of axes of the grid, or 0 if there is none.
-        defined: Those of the functions that are the user's own.
+        defined: The user's own functions, which `functions` lists too.
         takes_points: Whether a name may be followed by a point of the grid, as in u[3].
     """
 
@@ -72,7 +72,7 @@ class Vocabulary:
         return match[1], tuple(map(int, match[2].split(",")))
 
     def arity(self, function: str) -> int | None:
-        """How many arguments it takes, or None if it checks that itself."""
+        """How many arguments `function` takes, or None if that is checked when it is used."""
         if function in self.defined:
             return self.defined[function].arity
         return None if function == "shift" else CALCULUS.get(function, 1)
@@ -118,7 +118,7 @@ class Vocabulary:
         return ProblemError(f"{shown(word)} is not defined.\n{hint}{self.remedy}")
 
     def factors(self, word: str) -> list[str]:
-        """The different names that `word` runs together, as xy does x and y; else `word`."""
+        """Split a word that is a product of different names, as xy is. Otherwise [word]."""
         is_known = word in self.names or word in self.functions or self.at_point(word)
         if is_known or len(word) > _LONGEST_RUN:
             return [word]
@@ -141,6 +141,7 @@ def parse(text: str, vocabulary: Vocabulary) -> Node:
 
 
 def parse_as_written(text: str, vocabulary: Vocabulary) -> Node:
+    """The tree of `text`, in which vectors and the user's functions are not yet written out."""
     limits.check(
         len(text),
         limits.MAX_EXPRESSION_LENGTH,
@@ -174,6 +175,7 @@ class _Parser:
         return self.tokens[self.position]
 
     def _separated(self) -> Iterator[Token]:
+        """The tokens, with a word such as xy split into its names unless it is an exponent."""
         for token in tokenize(self.text):
             before = self.text[max(0, token.start - 4) : token.start]
             if token.kind != "name" or re.search(r"(\^|\*\*)[-+ ]*$", before):
@@ -189,6 +191,7 @@ class _Parser:
         return self.tokens[self.position - 1]
 
     def _since(self, first: Token) -> str:
+        """The text from the token `first` to the last one taken."""
         return self.text[first.start : self.tokens[self.position - 1].end]
 
     def _error(self, what: str, remedy: str) -> ProblemError:
@@ -296,13 +299,13 @@ class _Parser:
         raise error
 
     def _no_function(self, word: str) -> ProblemError | None:
-        """The error for a function that is known from other programs."""
+        """The error for a function that only other programs have, or None for another word."""
         if advice := NEAREST.get(word.lower()):
             return ProblemError(f"there is no function {shown(word)} here.\n{advice}")
         return None
 
     def _nabla(self) -> Node:
-        """∇u, ∇·v, ∇²u or ∇⁴u. It acts on the name, call or parentheses that follow it."""
+        """Parse ∇u, ∇·v, ∇²u or ∇⁴u. ∇ acts on the name, call or parentheses that follow it."""
         if not self.vocabulary.axes:
             raise self._error("∇ is a derivative in space", "Add a [grid] table.")
         first, functions = self._take(), ["gradient"]
@@ -328,6 +331,7 @@ class _Parser:
         return Call(self._since(first), functions[0], node)
 
     def _group(self, several: bool = False) -> list[Node]:
+        """Parse what brackets enclose: one expression, or with `several` a list of arguments."""
         before = re.search(r"[^\W\d]\w*$", self.text[: self.next.start][-_LONGEST_RUN:])
         opener = self._take().kind
         nodes = [self._sum()]

@@ -62,7 +62,7 @@ def wave(growth: Fraction, frequency: Fraction, sine: bool = False) -> Polynomia
 
 
 def combination(parts: Iterable[tuple[Scalar, Polynomial]]) -> Polynomial:
-    """The sum of weight × polynomial."""
+    """The sum of weight × polynomial over the pairs (weight, polynomial)."""
     return _summed(
         (monomial, scalars.multiply(weight, coefficient))
         for weight, polynomial in parts
@@ -71,7 +71,7 @@ def combination(parts: Iterable[tuple[Scalar, Polynomial]]) -> Polynomial:
 
 
 def translated(polynomial: Polynomial, offset: int, lattice: Lattice) -> Polynomial:
-    """`polynomial` as it is at the point of the grid that lies at `offset`."""
+    """`polynomial` read at `offset` from each point: its factors and coefficients both move."""
     if not offset:
         return polynomial
     return {
@@ -89,7 +89,7 @@ def reach(polynomials: Iterable[Polynomial], lattice: Lattice) -> list[int]:
 
 
 class Multiplier:
-    """Multiplies polynomials, within one allowance of work for a whole problem."""
+    """Multiplies polynomials, and counts the work against one limit for the whole problem."""
 
     def __init__(self) -> None:
         self._products = 0
@@ -99,7 +99,7 @@ class Multiplier:
         limits.check(
             self._products,
             limits.MAX_PRODUCTS,
-            "the number of products needed to expand it",
+            "the number of products needed to expand the expressions",
             _SHORTEN,
         )
 

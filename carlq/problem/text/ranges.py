@@ -1,4 +1,4 @@
-"""Lists and ranges of numbers as people type them, for every option that takes several."""
+"""Reading lists and ranges of numbers as people type them, for options that take several."""
 
 from __future__ import annotations
 
@@ -25,11 +25,11 @@ class Ranges:
 
     Args:
         option: The option's name, for messages.
-        limit: The most values that it takes.
-        whole: Whether they are whole numbers, for which 2-8 is a range too.
-        step: That of a range which gives none.
-        words: Those that stand for themselves, such as "auto".
-        formulas: Whether all but a range stands for itself. Spaces then separate nothing.
+        limit: The most values that the option takes.
+        whole: Whether the values must be whole numbers. Then 2-8 is a range too.
+        step: The step of a range that gives none.
+        words: The words that are passed through as text, such as "auto".
+        formulas: Whether all but ranges is passed through as text. Spaces then separate nothing.
     """
 
     option: str
@@ -99,7 +99,7 @@ class Ranges:
         return int(number) if self.whole else float(number)
 
     def _range(self, word: str, parts: list[str]) -> list[Fraction]:
-        """FIRST:LAST[:STEP], up or down."""
+        """The values of FIRST:LAST[:STEP], which may run up or down."""
         if len(parts) > 3:
             raise self._refusal(word, "has too many parts")
         first, last = (self._number(word, part) for part in parts[:2])

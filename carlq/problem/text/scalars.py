@@ -90,7 +90,7 @@ def rounded(value: Scalar, dtype: type[np.floating] = np.float64) -> Any:
 
 
 def as_profile(value: Scalar) -> Profile:
-    """`value` in doubles, still axis by axis if it is held so."""
+    """`value` in doubles. A `Separable` or `Piecewise` keeps its compact form."""
     return value if isinstance(value, Separable | Piecewise) else rounded(value)
 
 
@@ -105,6 +105,7 @@ def add(a: Scalar, b: Scalar) -> Scalar:
 
 
 def total(a: Fraction, b: Fraction) -> Fraction:
+    """a + b. What is only the rounding error of irrational values becomes 0."""
     result = _bounded(a + b)
     holds_rounded_digits = a and result.denominator % 2 ** (_BITS // 2) == 0
     return _without_noise(result, a) if holds_rounded_digits else result
@@ -128,7 +129,7 @@ def power(base: Scalar, exponent: Scalar) -> Scalar:
 
 
 def apply(function: str, argument: Scalar) -> Scalar:
-    """One of FUNCTIONS."""
+    """Apply one of `FUNCTIONS`."""
     if not isinstance(argument, Fraction):
         return _finite(functools.partial(separable.apply, FUNCTIONS[function]), argument)
     if function in STEPS:
@@ -151,7 +152,7 @@ def _bits(value: Fraction) -> int:
 
 
 def _without_noise(value: Fraction, reference: Fraction) -> Fraction:
-    """Zero for what is left of sin(pi) or sqrt(2)^2 - 2."""
+    """`value`, or 0 if beside `reference` it is rounding error, as in sin(pi) or sqrt(2)^2 - 2."""
     return Fraction(0) if _bits(value) < _bits(reference) - _NOISE_BITS else value
 
 
@@ -168,6 +169,7 @@ def _bounded(value: Fraction) -> Fraction:
 
 
 def _precisely(function: str, *arguments: Fraction) -> Fraction:
+    """One of mpmath's functions, to 256 bits. A result that is not real and finite is refused."""
     import mpmath
 
     with mpmath.workprec(_BITS):
@@ -185,6 +187,7 @@ def _precisely(function: str, *arguments: Fraction) -> Fraction:
 
 
 def _finite(function: Any, *arguments: Scalar) -> Scalar:
+    """Apply a function of `separable` in doubles, and refuse a result that is not finite."""
     with np.errstate(all="ignore"):
         result = function(*map(as_profile, arguments))
     if isinstance(result, float):  # all that varied has cancelled

@@ -1,4 +1,4 @@
-"""SymPy objects as names and trees. SymPy is imported only once one of its objects is met."""
+"""Reading SymPy objects as names and trees. SymPy is imported only once one of them is met."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Text as people type or paste it, cut into numbers, names and operators."""
+"""Normalizing text as people type or paste it, and cutting it into numbers, names and operators."""
 
 from __future__ import annotations
 
@@ -40,7 +40,7 @@ _REMEDIES = {
 
 
 class Token(NamedTuple):
-    """`kind` is "number", "name", "end", or the operator itself."""
+    """A piece of text. Its `kind` is "number", "name", "end", or the operator itself."""
 
     kind: str
     text: str

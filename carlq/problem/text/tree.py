@@ -55,8 +55,8 @@ class Deferred(Call):
     """A call whose meaning waits for the values of the parameters, as that of a piecewise does.
 
     Args:
-        settle: Gives the tree that it stands for. Its argument gives the value of a tree, or None
-            if that is not a constant.
+        settle: Gives the tree that the call stands for. It is passed a function that gives the
+            value of a tree, or None for a tree that is not constant.
     """
 
     settle: Callable[[Callable[[Node], object]], Node] = attrs.field(kw_only=True, repr=False)
