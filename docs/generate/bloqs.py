@@ -75,7 +75,7 @@ def source(example: BloqExample) -> str:
     module = inspect.getsource(examples)
     (body,) = re.findall(rf"^def {example.name}\(.*\n((?: .*\n)+)", module, re.MULTILINE)
     private = (
-        re.findall(rf"^(?:def {name}\(.*\n(?: .*\n)+\n|{name} = .*\n)", module, re.MULTILINE)[0]
+        re.findall(rf"^(?:def {name}\(.*\n(?: .*\n)+\n\n|{name} = .*\n)", module, re.MULTILINE)[0]
         for name in dict.fromkeys(re.findall(r"\b_\w+", body))
     )
     return "".join(private) + textwrap.dedent(body).replace("return ", "bloq = ").strip()

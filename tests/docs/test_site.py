@@ -23,8 +23,8 @@ ROOT = Path(__file__).parents[2]
 NOTEBOOKS = sorted(ROOT.glob("docs/guide/*.ipynb"))
 TYPESET = """
 const formulas = JSON.parse(require("fs").readFileSync(0, "utf8"));
-const settings = {loader: {load: ["input/tex-base", "[tex]/ams"]}, tex: {packages: ["base", "ams"]}};
-require(process.argv[1]).init(settings).then(MathJax => {
+const loader = {load: ["input/tex-base", "[tex]/ams"]}, tex = {packages: ["base", "ams"]};
+require(process.argv[1]).init({loader, tex}).then(MathJax => {
   console.log(JSON.stringify(formulas.filter(one => MathJax.tex2mml(one).includes("<merror"))));
 });
 """
@@ -152,10 +152,8 @@ def test_dollars_in_code_are_left_alone():
 def test_headings_have_the_anchors_of_github():
     headings = ["`carlq.testing`", "Clifford+T", "Liu et al.'s ratio", "`to_cirq`", "A - b", "a  b"]
     page = rendered("\n\n".join(f"## {text}" for text in [*headings, "`table`", "`Table`"]))
-    assert [tag["id"] for tag in page.select("h2")] == (
-        ["carlqtesting", "cliffordt", "liu-et-als-ratio", "to_cirq", "a---b", "a--b"]
-        + ["table", "table-1"]
-    )
+    anchors = " ".join(tag["id"] for tag in page.select("h2"))
+    assert anchors == "carlqtesting cliffordt liu-et-als-ratio to_cirq a---b a--b table table-1"
 
 
 def test_lists_and_tables_are_read_as_on_github():
