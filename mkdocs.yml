@@ -1,4 +1,5 @@
 # `make docs` builds the manual in site/. It opens from the folder, with no server and no network.
+# By hand, run `python -m mkdocs` from this folder, so that the hooks can import their modules.
 site_name: carlq
 site_description: Quantum circuit compiler and resource estimator for nonlinear differential equations
 strict: true

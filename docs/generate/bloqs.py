@@ -10,7 +10,7 @@ from qualtran import Bloq, BloqExample
 import bloqs
 import carlq
 from bloqs import examples
-from docs.generate.docstrings import Reference, wrapped
+from docs.generate.docstrings import Reference
 
 SECTIONS: dict[str, dict[str, tuple[BloqExample, int]]] = {
     "The paper's circuit": {
@@ -54,9 +54,10 @@ SECTIONS: dict[str, dict[str, tuple[BloqExample, int]]] = {
 COUNTING = ("count_gates", "GateCounts", "qubit_count", "toffoli_depth", "group_by_name")
 MEMBERS = {
     "PrepareLiftedState": "powers from_values",
-    "BandedBlockEncoding": "from_entries logistic",
+    "BandedBlockEncoding": "diffusion value_oracle position_oracle from_entries logistic",
     "SignedPrepare": "of",
     "CarlemanBlockEncoding": "index",
+    "HamiltonianSimulation": "degree",
     "HistorySystem": "condition_number",
     "LinearSolver": "degree",
     "SignedAmplitudeEstimation": "repetitions amplitude",
@@ -108,21 +109,11 @@ def files() -> dict[str, str]:
     if unplaced := sorted({*bloqs.__all__} ^ {*drawn, *COUNTING}):
         raise ValueError(f"SECTIONS in docs/generate/bloqs.py must gain or lose {unplaced}")
     sections = SECTIONS | {"Counting": COUNTING}
-    reference = Reference({name: f"#{name.lower()}" for name in (*drawn, "GateCounts")})
+    reference = Reference({name: f"#{name.lower()}" for name in bloqs.__all__})
 
     def parts() -> Iterator[str]:
-        yield "# Bloqs"
-        yield inspect.getdoc(bloqs) or ""
-        yield "| For | Names |\n|---|---|\n" + "\n".join(
-            f"| {title} | {', '.join(f'[`{name}`](#{name.lower()})' for name in names)} |"
-            for title, names in sections.items()
-        )
-        yield wrapped(
-            "Each example below is one of `bloqs.examples`, where the other names in its code are"
-            " found too. Its picture is `carlq.draw(bloq, depth=...)`, and its counts are those of"
-            " `count_gates` and `qubit_count`. [Drawings](output-files.md#drawings) explains the"
-            " pictures, and the [glossary](glossary.md) the symbols. In a signature, `Expr` is"
-            " SymPy's, and `Bloq`, `BlockEncoding`, `HasLength` and `Shaped` are Qualtran's."
+        yield reference.opening("bloqs", sections).replace(
+            "<!-- package -->", bloqs.__doc__.strip()
         )
         for title, names in sections.items():
             yield f"## {title}"

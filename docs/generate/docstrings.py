@@ -1,9 +1,11 @@
 """Functions and classes as Markdown, from their signatures and their Google-style docstrings."""
 
+import functools
 import inspect
 import re
 import textwrap
 from collections.abc import Collection, Iterable, Iterator, Mapping
+from pathlib import Path
 from typing import Any
 
 import griffe
@@ -18,7 +20,7 @@ _SPELLINGS = {
     r"\bSource\b": "Circuit | Estimate | Bloq",
     r"\bSymbolicInt\b": "int | Expr",
     r"\bSymbolicFloat\b": "float | Expr",
-    r"NDArray\[[\w.]+\]": "ndarray",
+    r"NDArray\[[\w.]+\]|\bArray\b": "ndarray",
     r"cirq\.Circuit": "cirq_Circuit",
     r"\b(\w+\.)+(?=\w)": "",
     r"\b(Mapping|Sequence|dict)\[(\w+, )?Any\]": r"\1",
@@ -50,18 +52,13 @@ def _items(section: griffe.DocstringSection) -> dict[str, str]:
     """Each description by its name, or by its names if it starts `a, b:`."""
     if section.kind == "raises":
         return {str(item.annotation): item.description for item in section.value}
-    if section.kind == "admonition":
-        entries = (entry.partition(":") for entry in _entries(section))
+    if section.kind == "admonition":  # griffe leaves a section that it does not know as text
+        entries = (entry.partition(":") for entry in re.split(r"\n(?=\S)", section.value.contents))
         return {name: words for name, _, words in entries}
     return {
         f"{item.name} {item.annotation}" if item.name.endswith(",") else item.name: item.description
         for item in section.value
     }
-
-
-def _entries(section: griffe.DocstringSection) -> list[str]:
-    """Those of a section that griffe leaves as text. An indented line continues an entry."""
-    return re.split(r"\n(?=\S)", section.value.contents)
 
 
 def _described(subject: Any, *kinds: str) -> dict[str, str]:
@@ -82,6 +79,13 @@ def _listed(title: str, entries: Iterable[str]) -> str:
     return lines and f"**{title}**\n\n{lines}"
 
 
+@functools.cache
+def _source(kind: type) -> griffe.Class:
+    """As it is written, since attrs hides a cached property and its docstring."""
+    code = textwrap.dedent(inspect.getsource(kind))
+    return griffe.visit("source", Path(inspect.getfile(kind)), code)[kind.__name__]
+
+
 def _fields(subject: Any) -> dict[str, Any]:
     """The annotations of a class and of its bases. A function has none."""
     bases = reversed(getattr(subject, "__mro__", ()))
@@ -96,7 +100,7 @@ class Reference:
     """Writes the entries of one page, and notes the names that have no docstring.
 
     Args:
-        links: Where each of our classes is described. A type that names any other is left out.
+        links: Where each public name is described. A type that names another of ours is left out.
     """
 
     def __init__(self, links: Mapping[str, str]) -> None:
@@ -111,6 +115,15 @@ class Reference:
                 " each. A field of a class goes under `Attributes:` in the class's docstring."
             )
         return text
+
+    def opening(self, page: str, sections: Mapping[str, Iterable[str]]) -> str:
+        """The page's template, with a row of its index for each section."""
+        index = "\n".join(
+            f"| {title} | {', '.join(f'[`{name}`]({self._links[name]})' for name in names)} |"
+            for title, names in sections.items()
+        )
+        template = Path(__file__).with_name(f"{page}.template.md").read_text("utf-8")
+        return template.replace("<!-- index -->", index).strip()
 
     def entry(
         self,
@@ -133,12 +146,16 @@ class Reference:
             yield self._signature(name, call, options, _fields(subject))
         if not _sections(subject):
             self._missing.append(name)
-        yield from self._docstring(subject, options)
+        yield from self._docstring(subject, {*(call.parameters if call else ())} - {*options})
         if options:
             link = "[shared options](commands.md#shared-options)"
             yield wrapped(f"The `options` are these of the commands' {link}: {_code(options)}.")
-        attributes = [member for member in members if not _is_method(subject, member)]
-        yield _listed("Attributes", (self._attribute(subject, one) for one in attributes))
+        labels: dict[str, list[str]] = {}  # attributes that share their words share a line
+        for member in members:
+            if not _is_method(subject, member):
+                label, words = self._attribute(subject, member)
+                labels.setdefault(words, []).append(label)
+        yield _listed("Attributes", (f"{', '.join(one)}: {words}" for words, one in labels.items()))
 
     def methods(self, kind: type, members: Iterable[str]) -> Iterator[str]:
         for name in members:
@@ -184,7 +201,8 @@ class Reference:
             text = "\n".join([f"{name}(", *(f"    {word}," for word in words), end])
         return f"```py\n{text}\n```"  # the tests would run a block that is marked `python`
 
-    def _docstring(self, subject: Any, options: Collection[str]) -> Iterator[str]:
+    def _docstring(self, subject: Any, arguments: Collection[str]) -> Iterator[str]:
+        """Without its attributes, and without any argument that is not among `arguments`."""
         for section in _sections(subject):
             title = _TITLES.get(section.kind.value, section.title)
             if section.kind == "text":
@@ -194,29 +212,27 @@ class Reference:
                 words = ": ".join(filter(None, [item.annotation, item.description]))
                 yield wrapped(f"**Returns** {words[0].lower()}{words[1:]}")
             elif title in ("Arguments", "Raises", "Registers"):
-                items = (item for item in _items(section).items() if item[0] not in options)
-                yield _listed(title, (f"{_code(n.split(', '))}: {words}" for n, words in items))
+                items = [(names.split(", "), words) for names, words in _items(section).items()]
+                if title == "Arguments":
+                    items = [item for item in items if item[0][0].lstrip("*") in arguments]
+                yield _listed(title, (f"{_code(names)}: {words}" for names, words in items))
             elif title == "References":
-                yield _listed(title, _entries(section))
+                yield _listed(title, re.split(r"(?<=\.)\n", section.value.contents))
             elif section.kind != "attributes" and title != "Options":
                 raise ValueError(f"{subject.__name__}: no page can show a section {section.kind}")
 
-    def _attribute(self, kind: type, name: str) -> str:
-        member = inspect.getattr_static(kind, name)
-        getter = getattr(member, "fget", None) or getattr(member, "func", None)
+    def _attribute(self, kind: type, name: str) -> tuple[str, str]:
+        """Its name with its type, and its description."""
+        member = _source(next(base for base in kind.__mro__ if name in vars(base)))[name]
         fields = (_described(base, "attributes", "parameters") for base in kind.__mro__)
         words = next((one[name] for one in fields if name in one), "")
-        if getter:
-            words = " ".join(self._docstring(getter, ())) or words
-            annotation = getter.__annotations__.get("return")
-        else:
-            annotation = _fields(kind).get(name)
+        words = member.docstring.value if member.docstring else words
         if not words:
             self._missing.append(f"{kind.__name__}.{name}")
-        shown = self._type(annotation)
+        shown = self._type(str(member.annotation or ""))
         target = next((self._links[w] for w in re.findall(r"\w+", shown) if w in self._links), "")
         label = f" ([`{shown}`]({target}))" if target else f" (`{shown}`)" * bool(shown)
-        return f"`{name}`{label}: {words}"
+        return f"`{name}`{label}", words
 
 
 def _is_method(kind: type, name: str) -> bool:

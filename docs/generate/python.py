@@ -2,7 +2,6 @@
 
 import inspect
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import carlq
@@ -16,7 +15,6 @@ from carlq.search.solving import Solution
 from carlq.segments.chain import Chain
 from carlq.segments.estimate import SegmentedEstimate
 from carlq.segments.verification import LoopVerification
-from carlq.simulate.results import Check
 from carlq.simulate.verification import Verification
 from carlq.tables.sweep.results import Row
 from docs.generate.docstrings import Reference
@@ -29,7 +27,7 @@ SECTIONS = {
     ),
     "Compiling": "compile Circuit Chain to_cirq",
     "Costing": "estimate Estimate SegmentedEstimate Counts Hardware PhysicalCost",
-    "Verifying": "verify Verification LoopVerification Check",
+    "Verifying": "verify Verification LoopVerification",
     "Tables": "table Table Row",
     "Drawings and exports": "draw list_parts Drawing export Export Output",
     "Errors": "CarlqError ProblemError OptionError LimitError AccuracyError",
@@ -66,7 +64,6 @@ MEMBERS: dict[type, str] = {
     ),
     Verification: "passed checks values classical warnings to_dict",
     LoopVerification: "passed checks values classical warnings to_dict",
-    Check: "name deviation tolerance passed",
     carlq.Table: "rows complete load save render plot to_pandas resume rerun",
     Row: "values failure notes",
     carlq.Drawing: "caption text svg latex save",
@@ -107,15 +104,10 @@ def files() -> dict[str, str]:
     described, anchors = subjects(), _anchors()
     if unplaced := sorted(described.keys() ^ anchors.keys()):
         raise ValueError(f"SECTIONS in docs/generate/python.py must gain or lose {unplaced}")
-    reference = Reference({n: anchors[n] for n, one in described.items() if inspect.isclass(one)})
-    index = "\n".join(
-        f"| {title} | {', '.join(f'[`{name}`]({anchors[name]})' for name in names.split())} |"
-        for title, names in SECTIONS.items()
-    )
+    reference = Reference(anchors | {n: f"bloqs.md#{n.lower()}" for n in carlq.bloqs.__all__})
 
     def parts() -> Iterator[str]:
-        template = Path(__file__).with_name("python.template.md").read_text("utf-8")
-        yield template.replace("<!-- index -->", index).strip()
+        yield reference.opening("python", {t: names.split() for t, names in SECTIONS.items()})
         for title, names in SECTIONS.items():
             yield f"## {title}"
             if "testing" in title:

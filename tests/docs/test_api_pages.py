@@ -102,6 +102,9 @@ def test_the_code_shown_makes_the_bloq_that_is_drawn(name):
     namespace = {word: value for word, value in vars(examples).items() if word[0] != "_"}
     exec(bloqs_page.source(example), namespace)
     assert type(namespace["bloq"]) is getattr(bloqs, name) and namespace["bloq"] == example.make()
+    assert all(
+        hasattr(example.make(), word) for word in inspect.signature(example.bloq_cls).parameters
+    )
     assert len(carlq.draw(example.make(), depth=depth)._content.columns) >= 3
     picture = generate.FOLDER / "bloqs" / f"{name}.svg"
     assert picture.stat().st_size < 90_000
