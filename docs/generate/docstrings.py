@@ -69,7 +69,7 @@ def _described(subject: Any, *kinds: str) -> dict[str, str]:
 def wrapped(text: str, first: str = "") -> str:
     """One paragraph, in which no line starts as a list or a quotation would."""
     tied = re.sub(r" (?=[-+*>#=]|\d+[.)] )", "\0", " ".join(text.split()))
-    indents = {"initial_indent": first, "subsequent_indent": " " * len(first)}
+    indents: dict[str, Any] = {"initial_indent": first, "subsequent_indent": " " * len(first)}
     lines = textwrap.fill(tied, 115, break_long_words=False, break_on_hyphens=False, **indents)
     return lines.replace("\0", " ")
 
@@ -186,7 +186,7 @@ class Reference:
                 continue
             if parameter.kind is parameter.KEYWORD_ONLY and "*" not in words:
                 words.append("*")
-            stars = {parameter.VAR_POSITIONAL: "*", parameter.VAR_KEYWORD: "**"}
+            stars: dict[int, str] = {parameter.VAR_POSITIONAL: "*", parameter.VAR_KEYWORD: "**"}
             # In a constructor, attrs puts the type that a field's converter takes, or none.
             kind = self._type(parameter.annotation) or self._type(fields.get(word))
             text = stars.get(parameter.kind, "") + word

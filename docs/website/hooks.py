@@ -72,9 +72,10 @@ def _sources(root: Path) -> set[Path]:
     """The pages, what they link to, and the data of the results."""
     pages = {page for page in _matching(root, _PAGES) if not page.name.endswith(".template.md")}
     linked = {
-        (page.parent / unquote(urlsplit(target).path)).resolve()
+        (page.parent / unquote(url.path)).resolve()
         for page in pages
-        for target in github_markdown.targets(_markdown(page))
+        for url in map(urlsplit, github_markdown.targets(_markdown(page)))
+        if url.path and not url.scheme
     }
     present = {path for path in linked if path.is_relative_to(root) and path.exists()}
     return pages.union(present, *map(_listing, present), _matching(root, _ALWAYS))

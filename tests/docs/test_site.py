@@ -63,7 +63,7 @@ def test_every_page_is_in_the_site_and_in_its_search(site, pages):
     }
     index = (site / "search/search_index.js").read_text("utf-8").removeprefix("var __index = ")
     entries = {entry["location"]: entry["text"] for entry in json.loads(index)["docs"]}
-    assert wanted <= pages.keys()
+    assert pages.keys() == wanted | {"examples.html"}  # a folder that a page links to
     assert wanted <= {location.partition("#")[0] for location in entries}
     assert "initial_state" in entries["docs/reference/python.html#compile"]
 
