@@ -36,11 +36,11 @@ SECTIONS = {
 """A function comes before a class of the same name, and so has the plain anchor."""
 
 MEMBERS: dict[type, str] = {
-    carlq.Problem: "name variables field_names system offsets scales to_user",
+    carlq.Problem: "name variables field_names system offsets scales basis to_user",
     Solution: (
         "name variables output error engine perturbation regularizer order scale cutoff rate about"
         " basis expansion added_variables chosen times solution plain reference output_solution"
-        " output_plain output_reference max_error max_errors converged uncertainty"
+        " output_plain output_reference since max_error max_errors converged uncertainty"
         " reference_uncertainty warnings plot"
     ),
     Stability: (
@@ -60,7 +60,7 @@ MEMBERS: dict[type, str] = {
     Counts: "toffoli rotations bare_t t measurements qubits",
     PhysicalCost: (
         "feasible reason physical_qubits run_time failure_probability code_distance data_block"
-        " factory factories factory_distances trade_off summary to_dict"
+        " factory factories factory_distances extrapolated trade_off summary to_dict"
     ),
     Verification: "passed checks values classical warnings to_dict",
     LoopVerification: "passed checks values classical warnings to_dict",
