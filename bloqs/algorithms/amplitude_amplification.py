@@ -61,20 +61,28 @@ class AmplificationRound(WiredBloq):
 
 @attrs.frozen(cache_hash=True)
 class AmplitudeAmplification(WiredBloq):
-    """Run a bloq on |0>, and amplify the part of the result in which some registers are 0.
+    """Run a bloq on the zero state, and amplify the part in which some registers are 0.
 
-    If that part has the norm sin θ after damping, it ends with sin((2·rounds + 1)θ), and keeps
-    its direction. `certain` chooses the rounds and the damping that make this 1.
+    That part is called the *good part*. It keeps its direction, and its norm changes as
+
+        damping·norm = sin θ  ->  sin((2·rounds + 1)·θ)
+
+    `AmplitudeAmplification.certain` chooses the rounds and the damping that make this 1.
 
     Args:
-        bloq: Any bloq that acts in place, or any Qualtran block encoding.
-        rounds: Each runs the bloq once backwards and once forwards.
+        bloq: Any bloq that acts in place, or any Qualtran block encoding. An encoding's registers
+            are gathered into `system` and `ancilla`.
+        rounds: The number of rounds. Each runs the bloq once backwards and once forwards.
         flags: The names of the registers that are 0 in the good part.
-        damping: A factor within (0, 1] on the good part.
+        damping: A factor above 0 and at most 1, by which the good part is first shrunk.
 
     Registers:
-        Those of the bloq, and then `damper`, which is one more flag if there is damping. All are
-        0 on the way in.
+        system, ancilla: The registers of a block encoding. Any other bloq keeps its own registers
+            in their place. All are 0 on the way in.
+        damper: One more flag, which is 0 on the way in. It is absent if `damping` is 1.
+
+    References:
+        Brassard, Høyer, Mosca and Tapp, *Quantum Amplitude Amplification and Estimation*.
     """
 
     bloq: Bloq = attrs.field(converter=_in_standard_form)
@@ -106,7 +114,7 @@ class AmplitudeAmplification(WiredBloq):
     def certain(
         cls, bloq: Bloq, amplitude: float | Fraction, flags: str | Iterable[str] = "ancilla"
     ) -> AmplitudeAmplification:
-        """The fewest rounds that are sure to succeed, if the good part has this norm."""
+        """Amplify to certainty in the fewest rounds, if the good part has the norm `amplitude`."""
         if not 0 < amplitude <= 1:
             raise ValueError(f"AmplitudeAmplification: amplitude {amplitude} is not in (0, 1]")
         if amplitude < 1e-8:  # where the angle is its sine, and one round more changes nothing

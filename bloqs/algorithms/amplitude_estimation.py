@@ -115,25 +115,37 @@ class GroverStep(WiredBloq):
 
 @attrs.frozen(cache_hash=True)
 class SignedAmplitudeEstimation(WiredBloq):
-    """Estimate Re <outcome|W|0> by windowed phase estimation on a Hadamard test.
+    """Estimate the real part of one amplitude of any bloq W, with its sign.
 
-    The phase register weighs `points` consecutive powers of the Grover step. Conjugating the step
-    by Z inverts it, so each qubit but the last chooses between a power and its inverse, and
-    P points take P/2 steps: P + 1 runs of W or W† in all. P need not be a power of two.
+    It runs phase estimation on a Hadamard test of W. The Grover step of that test has the
+    eigenphases ±arccos a, and a reading r of the m qubits of `phase` gives the estimate:
+
+        a = Re <outcome|W|0> ≈ cos(2π·r/2^m)
+
+    The phase register weighs P consecutive powers of the step by a cosine window. Conjugating the
+    step by Z inverts it, so each qubit but the last chooses between a power and its inverse. P
+    points therefore take P/2 steps, which is P + 1 runs of W or W† in all.
 
     Args:
         bloq: W, on at least one qubit.
-        outcome: The basis state, over all the qubits of W's signature.
-        points: P, even and at least 4. At 95% confidence the error is about 5.2/P. A symbol
-            stands for a number with at most 6 significant bits.
+        outcome: The basis state whose amplitude is wanted, as a number over all the qubits of W's
+            signature. The first register's first qubit is the top bit.
+        points: P, which is even and at least 4, and need not be a power of two. At 95% confidence
+            the error is about 5.2/P. A symbol stands for a number with at most 6 significant bits.
         padding: Extra bits of the reading, which make its rounding small beside that error.
-        reach: As in `FourierTransform`.
-        taper: As in `CosineWindow`. The default is the best for 95% confidence.
+        reach: The Fourier transform leaves out the phases between qubits further apart than this.
+        taper: The shape of the window, from 0 for a flat one to 1 for the sine window. The default
+            is the best for 95% confidence.
 
     Registers:
-        phase: 0 on the way in. Measure it, and pass the result to `amplitude`.
-        test: 0 on the way in.
-        state: 0 on the way in.
+        phase: The reading, on ⌈log2 P⌉ + `padding` qubits. It is 0 on the way in, as the others
+            are. Measure it, and pass the result to `amplitude`.
+        test: The control qubit of the Hadamard test.
+        state: All the qubits of W.
+
+    References:
+        Brassard, Høyer, Mosca and Tapp, *Quantum Amplitude Amplification and Estimation*.
+        Babbush et al., *Encoding Electronic Spectra in Quantum Circuits with Linear T Complexity*.
     """
 
     bloq: Bloq
@@ -150,7 +162,7 @@ class SignedAmplitudeEstimation(WiredBloq):
         return self.points + 1
 
     def amplitude(self, reading: int) -> float:
-        """The estimate that a measurement of the phase register stands for."""
+        """Return the estimate that a measurement of `phase` stands for."""
         return math.cos(math.tau * (reading / 2 ** self.registers["phase"]))
 
     @property

@@ -96,31 +96,41 @@ class WalkStep(WiredBloq):
 
 @attrs.frozen(cache_hash=True)
 class DirectAmplitudeEstimation(WiredBloq):
-    """Estimate a real amplitude <outcome|W|0>: first its sign, coarsely, and then its size.
+    """Estimate one real amplitude of any bloq W, in fewer gates than `SignedAmplitudeEstimation`.
 
-    The size is read by windowed phase estimation on W's own walk, which turns twice as fast as that
-    of a Hadamard test and does not control W. The sign test leaves the state in the plane of that
-    walk, so the same qubits serve with no reset.
+    A coarse `SignedAmplitudeEstimation`, the *sign test*, finds the sign. The size is then read by
+    phase estimation on W's own walk, which reflects about the zero state and about W's result. That
+    walk does not control W, and turns twice as fast as the step of a Hadamard test:
 
-    Where the sign test reads less than `threshold` in size, the sign is in doubt. Stop there, and
+        eigenphases = ±2·arccos|a|,     a = <outcome|W|0>
+
+    The sign test leaves the state in the plane of that walk, so the same qubits serve with no
+    reset.
+
+    If the sign test reads no more than `threshold` in size, the sign is in doubt. Stop there, and
     run a `SignedAmplitudeEstimation` of the full precision instead. The two together meet the error
     at every amplitude.
 
     Args:
-        sign: A coarse estimation of the same amplitude, which gives W and the outcome. If its bloq
-            is `Biased`, `amplitude` takes the bias off again.
-        threshold: The error of `sign`, at the confidence wanted for the sign.
-        points: P, even and at least 4. At 95% confidence the error is about 2.6/P. A symbol stands
-            for a number with at most 6 significant bits.
+        sign: The sign test, which also gives W and the outcome. An estimate may mix W with the
+            identity, to move a small amplitude away from 0, and `amplitude` then takes that bias
+            off again.
+        threshold: The error of the sign test, at the confidence that is wanted for the sign.
+        points: The number P of powers of the walk, which is even and at least 4. They take P runs
+            of W or W†. At 95% confidence the error is about 2.6/P. A symbol stands for a number
+            with at most 6 significant bits.
         padding: Extra bits of the size's reading, which make its rounding small beside that error.
-        reach: As in `FourierTransform`.
-        taper: As in `CosineWindow`.
+        reach: The Fourier transform leaves out the phases between qubits further apart than this.
+        taper: The shape of the window, from 0 for a flat one to 1 for the sine window.
 
     Registers:
-        phase: 0 on the way in. It holds the reading of the sign test, and then that of the size.
-            Measure it, and pass the result to `amplitude`.
-        test: 0 on the way in.
-        state: 0 on the way in.
+        phase: The reading of the sign test, and then that of the size. It is 0 on the way in, as
+            the others are. Measure it, and pass the result to `amplitude`.
+        test: The control qubit of the sign test.
+        state: All the qubits of W.
+
+    References:
+        Brassard, Høyer, Mosca and Tapp, *Quantum Amplitude Amplification and Estimation*.
     """
 
     sign: SignedAmplitudeEstimation
@@ -144,11 +154,12 @@ class DirectAmplitudeEstimation(WiredBloq):
 
     @property
     def bloq(self) -> Bloq:
-        """What the walk runs: W, or W with its bias."""
+        """The bloq that the walk runs: W, or W with its bias."""
         return self.sign.bloq
 
     @property
     def outcome(self) -> int:
+        """The basis state whose amplitude is estimated."""
         return self.sign.outcome
 
     @property
@@ -161,7 +172,7 @@ class DirectAmplitudeEstimation(WiredBloq):
         return bits_for(self.points) + self.padding
 
     def amplitude(self, reading: int) -> float:
-        """The estimate that a measurement of `phase` stands for, or NaN if the sign is in doubt."""
+        """Return the estimate that a reading of `phase` stands for, or NaN for a doubtful sign."""
         sign_reading, size_reading = divmod(reading, readings := 2**self._size_bitsize)
         if abs(coarse := self.sign.amplitude(sign_reading)) <= self.threshold:
             return math.nan

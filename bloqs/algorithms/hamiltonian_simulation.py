@@ -96,20 +96,29 @@ class SignalStep(WiredBloq):
 
 @attrs.frozen(cache_hash=True)
 class HamiltonianSimulation(SignalProcessing):
-    """A block encoding of e^{-iHt}, with α = 1/0.99, in about 2·α(H)·|t| steps of the walk.
+    """A block encoding of e^{-iHt}, for a Hermitian matrix H, with α = 1/0.99.
 
-    Counting needs only the degree, and takes every phase factor as a general angle. The phase
-    factors are found when the circuit is simulated, drawn or exported.
+    Generalized quantum signal processing applies the Jacobi-Anger series to the `WalkOperator` of
+    H, whose eigenphases are θ:
+
+        e^{-iτ·cos θ} = Σ_n J_n(τ)·(-i·e^{iθ})^n,     τ = α(H)·t
+
+    That takes about `2·|τ|` steps of the walk. Counting needs only that degree, and takes every
+    phase factor as a general angle. The phase factors are found in double precision when the
+    circuit is simulated, drawn or exported, up to a degree of 131,072.
 
     Args:
-        encoding: Any Qualtran block encoding of a Hermitian H, as for `WalkOperator`.
-        time: t, of either sign.
+        encoding: Any Qualtran block encoding of H, as for `WalkOperator`.
+        time: The time t, of either sign.
         error: A bound on the distance from e^{-iHt}, in operator norm.
-        steps: For symbolic counts, what stands for the degree.
+        steps: For symbolic counts, a symbol that stands for the degree.
 
     Registers:
-        system: That of H.
-        ancilla: The signal qubit, then those of the walk.
+        system: What H acts on.
+        ancilla: The signal qubit, and then the ancillas of the walk.
+
+    References:
+        Motlagh and Wiebe, *Generalized Quantum Signal Processing*.
     """
 
     encoding: WiredEncoding = attrs.field(converter=self_inverse)

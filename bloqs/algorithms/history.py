@@ -92,26 +92,45 @@ class HistorySteps(NamedTuple):
 
 @attrs.frozen(cache_hash=True)
 class HistoryEvolution(WiredEncoding):
-    """A block encoding of e^{At}, for any A, by `LinearSolver` on a `HistorySystem`.
+    """A block encoding of e^{At}, for any matrix A, by a `LinearSolver` on a `HistorySystem`.
 
-    The state goes in spread over the idle steps at the start, and comes out of those at the end.
-    So its α is about 5·bound·e^{growth·t}, however many steps there are. The queries grow linearly
-    with bound·α(A)·t, and with ln(1/error).
+    It chooses the sizes of the linear system and the solver's error. The state goes in spread
+    evenly over the idle steps at the start, and comes out of those at the end. So its normalization
+    does not grow with the number of steps:
+
+        α ≈ 5·bound·e^{growth·t}
+
+    The queries grow linearly with bound·α(A)·t, and with ln(1/error).
+
+    ```python
+    from qualtran.bloqs.basic_gates import Hadamard
+    from qualtran.bloqs.block_encoding import Unitary
+
+    from carlq.bloqs import HistoryEvolution
+
+    matrix = Unitary(Hadamard())  # with a shift of -1, nothing grows
+    assert HistoryEvolution(matrix, time=4, error=1e-3, shift=-1).alpha < 5
+    ```
 
     Args:
         encoding: Any Qualtran block encoding of A - shift.
-        time: t, at least 0.
+        time: The time t, at least 0.
         error: A bound on the distance from e^{At} in operator norm, as a share of e^{growth·t}.
-        bound: With `growth`, such that ‖e^{As}‖ ≤ bound·e^{growth·s} for every s from 0 to t. Both
-            are taken at their word, for A and for the block that stands for it.
-        growth: A rate of growth that the linear system leaves out.
+        bound: A number of at least 1 such that ‖e^{As}‖ ≤ bound·e^{growth·s} for every s from 0 to
+            t. This is taken at its word, both for A and for the block that stands for it.
+        growth: The rate in that inequality. It goes into α, and the linear system leaves it out.
         shift: A multiple of the identity that the encoding leaves out, to make its α smaller.
-        sizes: For symbolic counts, what stands for the number of values of the clock, for that of
-            the terms of a step, and for the degree.
+        sizes: For symbolic counts, three symbols: for the number of values of the clock, for the
+            number of terms in a step, and for the solver's degree.
 
     Registers:
-        system: That of A.
-        ancilla: The clock, the term, then those of the solver.
+        system: What A acts on.
+        ancilla: The clock, the term, and then the ancillas of the solver.
+
+    References:
+        Berry, Childs, Ostrander and Wang, *Quantum algorithm for linear differential equations with
+        exponentially improved dependence on precision*.
+        Gilyén, Su, Low and Wiebe, *Quantum singular value transformation and beyond*.
     """
 
     encoding: WiredEncoding = attrs.field(converter=standard_form)
@@ -138,6 +157,7 @@ class HistoryEvolution(WiredEncoding):
 
     @cached_property
     def solver(self) -> LinearSolver:
+        """The `LinearSolver` that was chosen. Its `degree` is the number of queries of A."""
         offset = self.shift - self.growth
         if self.sizes:
             values, terms, degree = self.sizes
@@ -150,6 +170,7 @@ class HistoryEvolution(WiredEncoding):
 
     @property
     def linear_system(self) -> HistorySystem:
+        """The `HistorySystem` that was chosen."""
         system = self.solver.encoding
         assert isinstance(system, HistorySystem)
         return system

@@ -233,22 +233,33 @@ class Schedule(NamedTuple):
 class LCHS(WiredEncoding):
     """A block encoding of e^{At}, for any A, by a linear combination of Hamiltonian simulations.
 
-    Its α is about 2·e^{growth·t}. The queries grow linearly with α(A)·t, and with ln(1/error).
-    The kernel is the one with the least product of α and queries.
+    With Re A = (A + A†)/2, Im A = (A - A†)/2i and μ for `growth`, it sums over an even grid of k:
+
+        e^{At} ≈ e^{μt}·Σ_k w_k·e^{i(k·(Re A - μ) + Im A)t}
+
+    One `HamiltonianSimulation` serves every k, because the Hamiltonian reads k from a register. The
+    weights w_k come from the kernel of Low and Somma, with the parameters that give the least
+    product of α and queries. α is about 2·e^{μt}, and the queries grow linearly with α(A)·t and
+    with ln(1/error). Counting takes every phase factor of the simulation as a general angle.
 
     Args:
-        encoding: Any Qualtran block encoding of A - shift - Q.
-        time: t, at least 0.
+        encoding: Any Qualtran block encoding of A - shift - Q, where Q is 0 unless `skew` is given.
+        time: The time t, at least 0.
         error: A bound on the distance from e^{At} in operator norm, as a share of e^{growth·t}.
-        growth: At least the largest eigenvalue of (A + A†)/2. It is taken at its word.
+        growth: A bound on the largest eigenvalue of (A + A†)/2. It is taken at its word.
         shift: A multiple of the identity that the encoding leaves out, to make its α smaller.
-        skew: An encoding of an anti-Hermitian part Q of A. Given apart, its α counts once, where
-            that of `encoding` counts about 2·ln(1/error) times.
-        sizes: For symbolic counts, what stands for the number of points of k and for the degree.
+        skew: A block encoding of an anti-Hermitian part Q of A. Its α counts once in the cost,
+            whereas that of `encoding` counts about 2·ln(1/error) times.
+        sizes: For symbolic counts, two symbols: for the number of values of k, and for the degree
+            of the simulation.
 
     Registers:
-        system: That of A.
-        ancilla: The point of k, then those of the Hamiltonian simulation.
+        system: What A acts on.
+        ancilla: The index of k in its grid, and then the ancillas of the simulation.
+
+    References:
+        Low and Somma, *Optimal quantum simulation of linear non-unitary dynamics*.
+        Motlagh and Wiebe, *Generalized Quantum Signal Processing*.
     """
 
     encoding: WiredEncoding = attrs.field(converter=standard_form)
@@ -295,7 +306,7 @@ class LCHS(WiredEncoding):
 
     @cached_property
     def simulation(self) -> HamiltonianSimulation:
-        """That of every k at once."""
+        """The one `HamiltonianSimulation` that serves every k."""
         grid, error = self._schedule.grid, self._schedule.simulation_error
         furthest = grid.kernel.reach + math.tau / grid.kernel.slack
         radius = grid.radius if self._is_numeric else furthest

@@ -29,13 +29,25 @@ from bloqs.primitives.prepare import PrepareState
 
 @attrs.frozen(cache_hash=True)
 class SignedPrepare(PrepareState):
-    """PREPARE with the signs: |0> -> Σ_i sign(β_i) √(|β_i|/Λ) |i>, where Λ = Σ|β_i|.
+    """Prepare the weights of a linear combination of unitaries (LCU), with their signs.
 
-    Build it with `SignedPrepare.of(β)`. An LCU undoes it with the PREPARE of |β|, so that each
-    sign counts once.
+    Build one from real weights β with `SignedPrepare.of(β)`:
+
+        |0> -> Σ_i sign(β_i)·√(|β_i|/Λ)·|i>,     Λ = Σ_i |β_i|
+
+    An LCU undoes it with the preparation of the absolute values, so that each sign counts once.
+
+    Args:
+        bitsize: Width of the register.
+        weights: The nonzero weights in order, as `(start, stop, weight)` for each range of indices
+            with the same weight. For symbolic counts, give `HasLength` of the number of weights.
+        precision: Bits of each angle.
 
     Registers:
-        state: i, which is 0 on the way in.
+        state: The index i. It is 0 on the way in.
+
+    References:
+        Zhu et al., *Fixing Divergence in Carleman Linearization via Analytical Continuation*.
     """
 
     look = Look("PREPARE", "PREP", family="preparation", holds={"state": "power"})
@@ -44,19 +56,29 @@ class SignedPrepare(PrepareState):
 
 @attrs.frozen(cache_hash=True)
 class SelectPowers(WiredBloq):
-    """Σ_i |i><i| ⊗ (A/α)^i, where the ancillas and the counter are 0, in n queries.
+    """Apply the power of a block-encoded matrix A that a register selects, up to the n-th.
 
-    Query m runs when i ≥ m, and the counter records whether it failed.
+    Where the ancillas and the counter are 0 before and after, it acts as
+
+        Σ_i |i><i| ⊗ (A/α)^i
+
+    It makes n queries, and query m runs if i ≥ m. They share their ancillas, so a counter records
+    each query that leaves those away from 0. Without it, a later query would bring back what an
+    earlier one had leaked.
 
     Args:
         encoding: Any Qualtran block encoding of A.
-        degree: The highest power (n).
+        degree: The highest power, n.
 
     Registers:
-        power: i, at most n, unchanged.
+        power: The power i, unchanged. It must be at most n.
         system: What A acts on.
-        ancilla: Shared by all queries.
-        counter: ⌈log2(n + 1)⌉ qubits.
+        ancilla: The ancillas of the encoding, which all queries share.
+        counter: The count of failures, on ⌈log2(n + 1)⌉ qubits. It is absent if the encoding has no
+            ancillas.
+
+    References:
+        Zhu et al., *Fixing Divergence in Carleman Linearization via Analytical Continuation*.
     """
 
     encoding: WiredEncoding = attrs.field(converter=standard_form)
@@ -108,17 +130,25 @@ def _exact(coefficients: Any) -> tuple[Fraction, ...] | HasLength:
 
 @attrs.frozen(cache_hash=True)
 class PolynomialLCU(WiredEncoding):
-    """PREPARE, SELECT, PREPARE†: a block encoding of p(A) = Σ a_i A^i with α = Λ = Σ|a_i| α_A^i.
+    """A block encoding of a polynomial p(A), as a linear combination of the powers of A.
+
+    It applies a `SignedPrepare` and a `SelectPowers`, and then undoes the preparation without its
+    signs. A polynomial of degree n takes n queries of A, whose normalization is α_A:
+
+        p(A) = Σ_i a_i·A^i,     α = Λ = Σ_i |a_i|·α_A^i
 
     Args:
         encoding: Any Qualtran block encoding of A.
-        coefficients: The real a_i, from the constant term up. For symbolic counts,
-            `HasLength(n + 1)`.
+        coefficients: The real numbers a_i, from the constant term up, and not all 0. For symbolic
+            counts, give `HasLength(n + 1)`.
         precision: Bits of each angle.
 
     Registers:
         system: What A acts on.
-        ancilla: The power, the ancillas of the encoding, and the failure counter.
+        ancilla: The power i, the ancillas of the encoding, and the counter of failed queries.
+
+    References:
+        Zhu et al., *Fixing Divergence in Carleman Linearization via Analytical Continuation*.
     """
 
     encoding: WiredEncoding = attrs.field(converter=standard_form)
@@ -135,6 +165,7 @@ class PolynomialLCU(WiredEncoding):
 
     @cached_property
     def select(self) -> SelectPowers:
+        """The `SelectPowers` in the middle of the circuit."""
         terms = self.coefficients
         return SelectPowers(
             self.encoding, (terms.n if isinstance(terms, HasLength) else len(terms)) - 1
@@ -149,7 +180,7 @@ class PolynomialLCU(WiredEncoding):
 
     @property
     def alpha(self) -> SymbolicFloat:
-        """Λ: a float, or an mpmath number when it is too large for one."""
+        """The normalization Λ: a float, or an mpmath number when it is too large for one."""
         if self._weights is None:
             return sympy.Symbol("Lambda", positive=True)
         total = sum(map(abs, self._weights), Fraction(0))
@@ -157,7 +188,7 @@ class PolynomialLCU(WiredEncoding):
 
     @property
     def epsilon(self) -> SymbolicFloat:
-        """Each query of the encoding is off by at most its own epsilon over its own alpha."""
+        """A bound on the error in p(A) that comes from the encoding's own `epsilon`."""
         if self.encoding.epsilon == 0:
             return 0.0
         relative = self.encoding.epsilon / self.encoding.alpha

@@ -57,21 +57,32 @@ class ProjectorPhase(WiredBloq):
 
 @attrs.frozen(cache_hash=True)
 class LinearSolver(SignalProcessing):
-    """A block encoding of L⁻¹, for any square L, in about κ·ln(2/error) queries.
+    """A block encoding of L⁻¹, for any invertible matrix L, in about κ·ln(2/error) queries.
 
-    Its α is between 1 and about √ln(2/error)/2 times κ/α(L). Counting needs only the degree, and
-    takes every phase factor as a general angle. Under a control, only one query is controlled.
+    It applies the polynomial of Chebyshev iteration, which stands for 1/x, to the singular values
+    of L by the quantum singular value transformation. Its normalization is
+
+        α = c·κ/α(L)
+
+    The factor c is at least 1, and grows about as √(ln(2/error))/2 for a small error.
+
+    Under a control, only one query is controlled. Counting needs only the degree, and takes every
+    phase factor as a general angle. The phase factors are found in double precision when the
+    circuit is simulated, drawn or exported, up to a degree of 131,072.
 
     Args:
         encoding: Any Qualtran block encoding of L.
         condition_number: κ, at least α(L)·‖L⁻¹‖. It is taken at its word, both for L and for the
             block that stands for it.
         error: A bound on the distance from L⁻¹ in operator norm, as a share of κ/α(L).
-        queries: For symbolic counts, what stands for the degree.
+        queries: For symbolic counts, a symbol that stands for the degree.
 
     Registers:
-        system: That of L.
-        ancilla: The signal qubit, then those of the encoding.
+        system: What L acts on.
+        ancilla: The signal qubit, and then the ancillas of the encoding.
+
+    References:
+        Gilyén, Su, Low and Wiebe, *Quantum singular value transformation and beyond*.
     """
 
     encoding: WiredEncoding = attrs.field(converter=standard_form)

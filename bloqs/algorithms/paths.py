@@ -173,23 +173,36 @@ class PathStep(WiredBloq):
 
 @attrs.frozen(cache_hash=True)
 class PathWeightedLCU(WiredBloq):
-    """Take |0> to level 1 of p(A)y0 / N, in the first slot, where all other qubits are 0.
+    """The tuned circuit, which applies a polynomial of the Carleman matrix as a sum over paths.
+
+    Get one as the `bloq` of a circuit from `carlq.compile` with `method="tuned"`. The lifted state
+    y0 is held as a *level* k and K *slots*, each the index of one variable, of which k are in use.
+    The polynomial is written with factors B_i, in Horner's form:
+
+        p(A)·y0 = c_0·y0 + B_1(c_1·y0 + B_2(c_2·y0 + ...))
+
+    A *node* is a level, and a bit that says whether a term c_i·y0 is still waiting to join. Each
+    step applies one factor as a move between nodes, and chooses each move by the total weight of
+    the paths that use it. The normalization N is therefore the total weight of the paths that end
+    on level 1. Where all other qubits are 0, the first slot ends with level 1 of p(A)·y0/N.
 
     Args:
-        order: The highest level.
-        start: The superposition of nodes to start from.
-        prepare: Takes one slot from |0> to x0/‖x0‖. None when there is one variable.
-        steps: The factors, in the order they are applied. A `RunStep` stands for many.
-        repeats: For symbolic counts, how many steps the one given stands for. A `RunStep` stands
-            for that many steps in runs no longer than its own, and for no more layers than steps.
+        order: The highest level, K.
+        start: The bloq that prepares the superposition of nodes to start from.
+        prepare: A bloq that takes one slot from 0 to x0/‖x0‖, or None if there is one variable.
+        steps: The factors, in the order in which they are applied. A `RunStep` stands for a run of
+            equal factors.
+        repeats: For symbolic counts, the number of steps that the one given stands for. A `RunStep`
+            stands for that many steps, in runs that are no longer than its own, and for no more
+            `RunStep`s than steps.
         counter_bitsize: For symbolic counts, a width for the counter. It must be at least 2 and
             hold `repeats`, as the default does from 2 steps up.
 
     Registers:
-        node: The waiting bit, then the level.
-        slots: The state.
-        ancilla: Shared by the steps.
-        counter: The number of failed steps, the last apart.
+        node: The waiting bit, and then k - 1. It is 0 on the way in, as the others are.
+        slots: The K slots. The register is absent if there is one variable.
+        ancilla: The ancillas that the steps share.
+        counter: The count of failed steps. A failure of the last step stays in `ancilla`.
     """
 
     order: SymbolicInt

@@ -24,10 +24,25 @@ from bloqs.primitives.prepare import PrepareState, runs
 
 @attrs.frozen(cache_hash=True)
 class PrepareLiftedState(PrepareState):
-    """|0> -> y0/‖y0‖, where y0 lists the monomials of the initial values.
+    """Prepare the lifted initial state y0, which lists the monomials of the initial values.
+
+    Build one with `PrepareLiftedState.from_values(y0)`, or for one variable with
+    `PrepareLiftedState.powers(x0, K)`. The signs are exact:
+
+        |0> -> Σ_i y0[i]·|i> / ‖y0‖
+
+    Args:
+        bitsize: Width of the register.
+        weights: The nonzero entries in order, as `(start, stop, weight)` for each range of indices
+            with the same entry y. The weight is sign(y)·y². For symbolic counts, give `HasLength`
+            of the number of entries.
+        precision: Bits of each angle.
 
     Registers:
-        state: The index into y0, which is 0 on the way in.
+        state: The index into y0. It is 0 on the way in.
+
+    References:
+        Zhu et al., *Fixing Divergence in Carleman Linearization via Analytical Continuation*.
     """
 
     look = Look("preparation", "Prep_y", family="preparation")
@@ -35,11 +50,12 @@ class PrepareLiftedState(PrepareState):
 
     @classmethod
     def from_values(cls, values: Any, precision: int = DOUBLE) -> PrepareLiftedState:
+        """Prepare the state whose amplitudes are in proportion to these real numbers."""
         return cls(max(bits_for(len(values)), 1), runs(map(signed_square, values)), precision)
 
     @classmethod
     def powers(cls, x0: float, order: SymbolicInt, precision: int = DOUBLE) -> PrepareLiftedState:
-        """For one variable: y0 = (x0, x0², ..., x0^order)."""
+        """Prepare the lifted state of one variable, y0 = (x0, x0², ..., x0^order)."""
         if is_symbolic(order):
             return cls(bits_for(order), HasLength(order), precision)
         return cls.from_values([Fraction(x0) ** k for k in range(1, order + 1)], precision)
@@ -47,16 +63,24 @@ class PrepareLiftedState(PrepareState):
 
 @attrs.frozen(cache_hash=True)
 class RegularizedCarleman(WiredBloq):
-    """Take |0> to p(A)y0 / (Λ‖y0‖), where the ancillas and the counter are 0.
+    """The whole circuit of Zhu et al., which prepares the lifted state y0 and applies p(A).
+
+    A is the Carleman matrix, and Λ is the normalization of the polynomial p(A). In the part of the
+    result where the ancillas and the counter are 0:
+
+        |0> -> p(A)·y0 / (Λ·‖y0‖)
 
     Args:
-        prepare: Takes |0> to y0/‖y0‖.
-        lcu: The block encoding of p(A).
+        prepare: Any bloq that takes 0 to y0/‖y0‖, such as a `PrepareLiftedState`.
+        lcu: The block encoding of p(A), whose system is as wide as `prepare`.
 
     Registers:
-        system: The index into the lifted state.
-        ancilla: The power and the ancillas of the encoding of A.
-        counter: The number of failed queries.
+        system: The index into the lifted state. It is 0 on the way in, as the others are.
+        ancilla: The power of A, and then the ancillas of the encoding of A.
+        counter: The count of failed queries.
+
+    References:
+        Zhu et al., *Fixing Divergence in Carleman Linearization via Analytical Continuation*.
     """
 
     prepare: Bloq

@@ -1,4 +1,4 @@
-"""The sparse-oracle block encoding U(A) = D† O_F O_H D.
+"""The block encoding of a banded matrix from sparse oracles, U(A) = D† O_F O_H D, and its parts.
 
 References:
     Zhu et al., *Fixing Divergence in Carleman Linearization via Analytical Continuation*, appendix.
@@ -32,14 +32,21 @@ _Bands: TypeAlias = tuple[tuple[Fraction, ...] | HasLength, ...] | Shaped
 
 @attrs.frozen(cache_hash=True)
 class DiffusionOperator(WiredBloq):
-    """Spread over the bands: |0> -> Σ_{i < s} |i> / √s.
+    """Prepare an even superposition of the bands of a matrix.
+
+    It is the part D of `BandedBlockEncoding`. For s bands:
+
+        |0> -> Σ_{i < s} |i> / √s
 
     Args:
-        bands: The number of nonzero entries in a column, at most (s).
-        precision: Bits of each angle, when s is not a power of two.
+        bands: The number of bands, s, which bounds the nonzero entries in a column.
+        precision: Bits of each angle. If s is a power of two, there are only Hadamard gates.
 
     Registers:
-        band: 0 on the way in.
+        band: The number of a band, on ⌈log2 s⌉ qubits. It is 0 on the way in.
+
+    References:
+        Zhu et al., *Fixing Divergence in Carleman Linearization via Analytical Continuation*.
     """
 
     bands: SymbolicInt = attrs.field(validator=at_least(1))
@@ -65,20 +72,26 @@ class DiffusionOperator(WiredBloq):
 
 @attrs.frozen(cache_hash=True)
 class ValueOracle(WiredBloq):
-    """Controlled Y rotations that leave an entry as the amplitude of |0> (O_H).
+    """Rotate a qubit so that an entry of a banded matrix becomes the amplitude of its 0 state.
 
-    |i>|y>|0> -> |i>|y>(v|0> + √(1 - v²)|1>), where v = values[i][y], and 0 past the end.
+    It is the part O_H of `BandedBlockEncoding`. With `v = values[i][y]`, or 0 past the end of a
+    band:
+
+        |i>|y>|0> -> |i>|y>(v|0> + √(1 - v²)|1>)
 
     Args:
-        bitsize: Width of the index.
-        values: For each band, its entries by column, within [-1, 1]. For symbolic counts,
-            `HasLength` of the number of columns, or `Shaped((bands, columns))` for them all.
+        bitsize: Width of the column index.
+        values: For each band, its entries by column, from -1 to 1. For symbolic counts, give each
+            band as `HasLength(columns)`, or all of them as `Shaped((bands, columns))`.
         precision: Bits of each angle.
 
     Registers:
-        band: Unchanged.
-        index: The column, unchanged.
-        value: 0 on the way in.
+        band: The band i, unchanged. It must be less than the number of bands.
+        index: The column y, unchanged.
+        value: The qubit that is rotated. It is 0 on the way in.
+
+    References:
+        Zhu et al., *Fixing Divergence in Carleman Linearization via Analytical Continuation*.
     """
 
     bitsize: SymbolicInt = attrs.field(validator=at_least(1))
@@ -122,16 +135,23 @@ def _whole_numbers(values: Iterable[int] | HasLength) -> tuple[int, ...] | HasLe
 
 @attrs.frozen(cache_hash=True)
 class PositionOracle(WiredBloq):
-    """Move a column to the row of its entry, by constant adders: |i>|y> -> |i>|y - offsets[i]>.
+    """Move a column index to the row of its entry in one band of a matrix.
+
+    It is the part O_F of `BandedBlockEncoding`, and has one constant adder for each band:
+
+        |i>|y> -> |i>|y - offsets[i] mod 2^bitsize>
 
     Args:
         bitsize: Width of the index.
-        offsets: Column minus row, for each band: 0 for the diagonal, 1 for the superdiagonal.
-            For symbolic counts of any offsets, `HasLength` of the number of bands.
+        offsets: Column minus row, for each band: 0 for the diagonal, 1 for the superdiagonal. For
+            symbolic counts that hold for any offsets, give `HasLength(bands)`.
 
     Registers:
-        band: Unchanged.
-        index: The column on the way in, the row on the way out.
+        band: The band i, unchanged. It must be less than the number of bands.
+        index: The column on the way in, and the row on the way out.
+
+    References:
+        Zhu et al., *Fixing Divergence in Carleman Linearization via Analytical Continuation*.
     """
 
     bitsize: SymbolicInt = attrs.field(validator=at_least(1))
@@ -167,19 +187,29 @@ class PositionOracle(WiredBloq):
 
 @attrs.frozen(cache_hash=True)
 class BandedBlockEncoding(WiredEncoding):
-    """A real matrix with s bands, padded with zeros to a power of two: α = s·max|A|.
+    """A block encoding of a real matrix A with s bands, from sparse oracles.
+
+    Build one with `BandedBlockEncoding.from_entries(entries, size)`, or with
+    `BandedBlockEncoding.logistic(K)`. The matrix is padded with zeros to a power of two, and to at
+    least 2 × 2. With D a `DiffusionOperator`, O_H a `ValueOracle` and O_F a `PositionOracle`:
+
+        U = D† O_F O_H D,     α = s·max|A|
 
     Args:
-        offsets: Column minus row, for each band.
-        entries: For each band, its entries by column. For symbolic counts, `HasLength` of the
-            number of columns. For any offsets, these two are `HasLength(bands)` and
-            `Shaped((bands, columns))`.
-        largest_entry: max|A|, or anything larger.
+        offsets: Column minus row, for each band. For symbolic counts that hold for any offsets,
+            give `HasLength(bands)`.
+        entries: For each band, its entries by column. An entry whose row falls outside the padded
+            matrix wraps round to the other side. For symbolic counts, give each band as
+            `HasLength(columns)`, or all of them as `Shaped((bands, columns))`.
+        largest_entry: The largest absolute value of an entry, or anything larger.
         precision: Bits of each angle.
 
     Registers:
-        system: The index.
-        ancilla: The band, then the value qubit.
+        system: The column on the way in, and the row on the way out.
+        ancilla: The band, and then the qubit that the value oracle rotates.
+
+    References:
+        Zhu et al., *Fixing Divergence in Carleman Linearization via Analytical Continuation*.
     """
 
     offsets: tuple[int, ...] | HasLength
@@ -196,7 +226,7 @@ class BandedBlockEncoding(WiredEncoding):
     def from_entries(
         cls, entries: Mapping[tuple[int, int], Any], size: int, precision: int = DOUBLE
     ) -> BandedBlockEncoding:
-        """From the nonzero entries, keyed by (row, column), of a size × size matrix."""
+        """Encode a `size` × `size` matrix, given its nonzero entries keyed by (row, column)."""
         if outside := [place for place in entries if not 0 <= min(place) <= max(place) < size]:
             raise ValueError(f"entry {outside[0]} is outside a {size} × {size} matrix")
         offsets = tuple(sorted({column - row for row, column in entries})) or (0,)
@@ -209,7 +239,7 @@ class BandedBlockEncoding(WiredEncoding):
 
     @classmethod
     def logistic(cls, order: SymbolicInt, precision: int = DOUBLE) -> BandedBlockEncoding:
-        """The Carleman matrix of x' = x(1 - x), truncated at `order` (K): α = 2K."""
+        """Encode the Carleman matrix of x' = x(1 - x), truncated at the order K, with α = 2K."""
         if is_symbolic(order):
             return cls((0, 1), (HasLength(order),) * 2, order, precision)
         if order < 1:
@@ -219,6 +249,7 @@ class BandedBlockEncoding(WiredEncoding):
 
     @property
     def exact_alpha(self) -> Any:
+        """The normalization α, not rounded to a float."""
         return slen(self.offsets) * self.largest_entry
 
     @property
@@ -238,10 +269,12 @@ class BandedBlockEncoding(WiredEncoding):
 
     @property
     def diffusion(self) -> DiffusionOperator:
+        """The part D, which prepares a superposition of the bands."""
         return DiffusionOperator(slen(self.offsets), self.precision)
 
     @cached_property
     def value_oracle(self) -> ValueOracle:
+        """The part O_H, which holds the entries divided by `largest_entry`."""
         if isinstance(self.entries, Shaped):
             return ValueOracle(self.system_bitsize, self.entries, self.precision)
         values = tuple(
@@ -252,6 +285,7 @@ class BandedBlockEncoding(WiredEncoding):
 
     @property
     def position_oracle(self) -> PositionOracle:
+        """The part O_F, which moves a column to a row."""
         return PositionOracle(self.system_bitsize, self.offsets)
 
     def wire(self, w: Wiring, system: Qubits, ancilla: Qubits) -> None:

@@ -28,22 +28,31 @@ def _by_degree(encodings: Any) -> tuple[tuple[int, WiredEncoding], ...]:
 
 @attrs.frozen(cache_hash=True)
 class CarlemanBlockEncoding(WiredEncoding):
-    """A/α with α = K·Σ_j α(F_j), in O(K log L) Toffolis beside one query of each F_j.
+    """A block encoding of the Carleman matrix A, from block encodings of the F_j.
 
-    The system holds k - 1, then K slots. The block equals the Kronecker matrix on the states
-    whose first k slots are symmetric and whose other slots are 0. That subspace holds every
-    lifted state, and the block maps it to itself, so polynomials of the block are right too.
+    The equation is x' = F1 x + F2 x⊗x + ..., and A acts on the tensor powers of x up to the order
+    K. The system register holds a *level* k, which says which power, and K *slots*, each the index
+    of one variable. Level k uses the first k slots. The circuit queries each F_j once, and takes
+    O(K log n) further Toffolis for n variables. Its normalization is
+
+        α = K·Σ_j α(F_j)
+
+    The block equals the Kronecker form of A on the states whose first k slots are symmetric and
+    whose other slots are 0. That subspace holds every lifted state, and the block maps it to
+    itself, so polynomials of the block are right too.
 
     Args:
-        encodings: Any Qualtran block encodings of the F_j, keyed by degree. That of F_j acts on j
-            slots, and gives its result in the first with the others 0.
-        order: The truncation order (K).
+        encodings: Any Qualtran block encodings of the F_j, keyed by the degree j. The encoding of
+            F_j acts on j slots, and leaves its result in the first with the others 0. Degrees above
+            K are left out.
+        order: The truncation order K.
         precision: Bits of each angle.
 
     Registers:
-        system: The level and the slots. For a 1 × 1 matrix it is one idle qubit, because
+        system: k - 1, and then the K slots. For a 1 × 1 matrix it is one idle qubit, because
             Qualtran's bloqs need the register.
-        ancilla: The degree, the slot, two range checks, and the ancillas of the F_j.
+        ancilla: The chosen degree, the chosen slot, two qubits that flag a level or a slot out of
+            range, and the ancillas that the F_j share.
     """
 
     encodings: tuple[tuple[int, WiredEncoding], ...] = attrs.field(converter=_by_degree)
@@ -71,16 +80,18 @@ class CarlemanBlockEncoding(WiredEncoding):
 
     @property
     def _kept(self) -> tuple[tuple[int, WiredEncoding], ...]:
+        """The degrees up to the order, each with its encoding."""
         return tuple(e for e in self.encodings if is_symbolic(self.order) or e[0] <= self.order)
 
     @property
     def slot_bitsize(self) -> SymbolicInt:
+        """The width of one slot."""
         degree, encoding = self._kept[0]
         size = encoding.system_bitsize
         return size / degree if is_symbolic(size) else size // degree
 
     def index(self, slots: Sequence[int]) -> int:
-        """The value of the system register at the level that holds just these slots."""
+        """Return the value of `system` that stands for the product of the variables in `slots`."""
         value = len(slots) - 1
         for slot in (*slots, *[0] * (self.order - len(slots))):
             value = value << self.slot_bitsize | slot

@@ -61,14 +61,22 @@ def first_qubit(register: Qubits) -> Qubit:
 
 @attrs.frozen(cache_hash=True)
 class HermitianPart(_SelfInverse):
-    """A self-inverse encoding of (A + A†)/2, with the same α. For a Hermitian A, that is A.
+    """A block encoding of (A + A†)/2 that is its own inverse, from any block encoding U of A.
+
+    It has the same α as U, and queries U and U† once each. If A is Hermitian, it encodes A itself.
+    Its first ancilla is turned from 0 to `|+>` and back, around
+
+        |1><0| ⊗ U + |0><1| ⊗ U†
 
     Args:
         encoding: Any Qualtran block encoding of A.
 
     Registers:
-        system: That of A.
-        ancilla: Which way the encoding runs, then its own ancillas.
+        system: What A acts on.
+        ancilla: The qubit that chooses between U and U†, and then the ancillas of U.
+
+    References:
+        Low and Chuang, *Hamiltonian Simulation by Qubitization*.
     """
 
     look = Look(
@@ -83,16 +91,23 @@ class HermitianPart(_SelfInverse):
 
 @attrs.frozen(cache_hash=True)
 class AntiHermitianPart(_SelfInverse):
-    """A self-inverse encoding of the Hermitian matrix (A - A†)/2i, with the same α.
+    """A block encoding of (A - A†)/2i that is its own inverse, from any block encoding U of A.
 
-    A is its Hermitian part plus i times this.
+    That matrix is Hermitian, and A is its `HermitianPart` plus i times this one. It has the same α
+    as U, and queries U and U† once each. Its first ancilla is turned from 0 to `(|0> + i|1>)/√2`
+    and back, around
+
+        |1><0| ⊗ U + |0><1| ⊗ U†
 
     Args:
         encoding: Any Qualtran block encoding of A.
 
     Registers:
-        system: That of A.
-        ancilla: Which way the encoding runs, then its own ancillas.
+        system: What A acts on.
+        ancilla: The qubit that chooses between U and U†, and then the ancillas of U.
+
+    References:
+        Low and Chuang, *Hamiltonian Simulation by Qubitization*.
     """
 
     look = Look(
@@ -107,16 +122,22 @@ class AntiHermitianPart(_SelfInverse):
 
 @attrs.frozen(cache_hash=True)
 class SelfInverseEncoding(_SelfInverse):
-    """A self-inverse encoding of |1><0| ⊗ A + |0><1| ⊗ A†, with the same α.
+    """A block encoding of A and A† side by side that is its own inverse, from any encoding of A.
 
-    That matrix is Hermitian. Its eigenvalues are the singular values of A, with both signs.
+    It has the same α as the given encoding, and queries it and its inverse once each. The matrix is
+    Hermitian, and its eigenvalues are the singular values of A, with both signs:
+
+        |1><0| ⊗ A + |0><1| ⊗ A†
 
     Args:
         encoding: Any Qualtran block encoding of A.
 
     Registers:
-        system: One more qubit, then the system of A.
-        ancilla: Those of the encoding.
+        system: The qubit that chooses between A and A†, and then what A acts on.
+        ancilla: The ancillas of the given encoding.
+
+    References:
+        Low and Chuang, *Hamiltonian Simulation by Qubitization*.
     """
 
     look = Look("self-inverse encoding", "V_A", is_frame=True)
@@ -141,17 +162,26 @@ def self_inverse(encoding: Any) -> WiredEncoding:
 
 @attrs.frozen(cache_hash=True)
 class WalkOperator(WiredBloq):
-    """A self-inverse encoding, then the reflection 2|0><0| - I of its ancillas.
+    """The quantum walk of a block-encoded Hermitian matrix, for phase estimation.
 
-    Each eigenvalue λ of the encoded matrix gives the walk the eigenphases ±arccos(λ/α).
+    It applies an encoding U that is its own inverse, and then reflects the ancillas:
+
+        (2|0><0| - I)·U
+
+    Each eigenvalue λ of the matrix gives the walk the eigenphases ±arccos(λ/α). Qualtran's own walk
+    takes any encoding too, but is right only for one that is its own inverse.
 
     Args:
-        encoding: Any Qualtran block encoding of a Hermitian matrix. Unless it has
-            `is_self_inverse = True`, its `HermitianPart` is used, which has one more ancilla.
+        encoding: Any Qualtran block encoding of a Hermitian matrix. If it has the attribute
+            `is_self_inverse = True`, it serves as U. Otherwise U is its `HermitianPart`, which has
+            one more ancilla and makes two queries.
 
     Registers:
-        system: That of the encoding.
-        ancilla: Those of the self-inverse encoding.
+        system: What the matrix acts on.
+        ancilla: The ancillas of U.
+
+    References:
+        Low and Chuang, *Hamiltonian Simulation by Qubitization*.
     """
 
     encoding: WiredEncoding = attrs.field(converter=self_inverse)

@@ -145,23 +145,48 @@ class SumTerms(WiredBloq):
 
 @attrs.frozen(cache_hash=True)
 class HistorySystem(WiredEncoding):
-    """The matrix L of Taylor steps for y' = Ay, with α about 2.5, in one query of A.
+    """A block encoding of the linear system L whose solution is the history of y' = Ay.
 
-    The clock has `idle` values for the start, then one for the end of each step, and the last of
-    those is the first of `idle` values for the end. If b holds vectors that sum to y(0) at the
-    first values, then L⁻¹b holds y(t) at each of the last, both where the term is 0.
+    It takes any block encoding of B = A - shift, and queries it once. The time t is cut into steps
+    of length h. Let α_B be the normalization of B, and τ = α_B·h. The unknown `z[s, k]` is term k
+    of the Taylor series at step s, divided by τ^k, and `Lz = b` says that
+
+        z[s, k] - B/(α_B·k)·z[s, k - 1] = b[s, k]
+        z[s + 1, 0] - e^{shift·h}·Σ_k τ^k·z[s, k] = b[s + 1, 0]
+
+    A register called the *clock* holds s. Before and after the Taylor steps come *idle steps*,
+    which only copy the state, so that `idle` values of the clock hold it at each end. Let b be 0
+    except at term 0 of the first `idle` values, where its vectors sum to y(0). Then L⁻¹b holds y(t)
+    at term 0 of each of the last `idle` values, up to the error of the Taylor series. The
+    normalization of L is about 2.5 if τ is near 0.7 and the shift is small.
+
+    ```python
+    from qualtran.bloqs.basic_gates import Hadamard
+    from qualtran.bloqs.block_encoding import Unitary
+
+    from carlq.bloqs import HistorySystem, LinearSolver
+
+    matrix = Unitary(Hadamard())  # with a shift of -1, nothing grows
+    system = HistorySystem(matrix, time=4, steps=5, terms=7, idle=5, shift=-1)
+    solver = LinearSolver(system, system.condition_number(bound=1), error=1e-3)
+    assert solver.degree < 400
+    ```
 
     Args:
         encoding: Any Qualtran block encoding of A - shift.
-        time: t. A step should be no longer than 1/α of the encoding.
-        steps: The number of Taylor steps.
-        terms: The highest power in each.
+        time: The final time t, at least 0.
+        steps: The number of Taylor steps. It should be large enough that τ is at most 1.
+        terms: The highest power in the Taylor series of a step.
         idle: The number of values of the clock that hold the state at each end.
         shift: A multiple of the identity that the encoding leaves out. It is applied exactly.
 
     Registers:
-        system: The clock, the term, then the system of A.
-        ancilla: Four qubits, then those of the encoding.
+        system: The clock s, the term k, and then what A acts on.
+        ancilla: Four qubits of its own, and then the ancillas of the encoding.
+
+    References:
+        Berry, Childs, Ostrander and Wang, *Quantum algorithm for linear differential equations with
+        exponentially improved dependence on precision*.
     """
 
     encoding: WiredEncoding = attrs.field(converter=standard_form)
@@ -185,14 +210,17 @@ class HistorySystem(WiredEncoding):
 
     @property
     def clock_values(self) -> SymbolicInt:
+        """The number of values that the clock takes."""
         return self.steps + 2 * self.idle - 1
 
     @property
     def clock_bitsize(self) -> SymbolicInt:
+        """The width of the clock."""
         return bits_for(self.clock_values)
 
     @property
     def term_bitsize(self) -> SymbolicInt:
+        """The width of the register that holds the term k."""
         return bits_for(self.terms + 1)
 
     @property
@@ -230,7 +258,14 @@ class HistorySystem(WiredEncoding):
         return self.encoding.epsilon / self.encoding.alpha
 
     def condition_number(self, bound: float = 1.0) -> float:
-        """A proved bound on α·‖L⁻¹‖, if ‖e^{As}‖ ≤ `bound` for every s from 0 to t."""
+        """Return a proved bound on α·‖L⁻¹‖, which is the κ that `LinearSolver` takes.
+
+        Args:
+            bound: A bound on ‖e^{As}‖ for every s from 0 to t. It is taken at its word.
+
+        Raises:
+            OverflowError: If the result is too large for a double.
+        """
         if not 1 <= bound < math.inf:
             raise ValueError(f"HistorySystem: bound must be finite and at least 1, not {bound}")
         return self._sizes.condition_number(bound)

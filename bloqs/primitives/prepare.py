@@ -158,7 +158,7 @@ class PrepareState(WiredBloq):
 
     @classmethod
     def of(cls, weights: Iterable[Any], precision: int = DOUBLE) -> Any:
-        """From a list of signed weights, on as few qubits as hold them."""
+        """Prepare a list of weights sign(a)·a² for amplitudes a, on as few qubits as hold it."""
         listed = list(weights)
         return cls(bits_for(len(listed)), runs(listed), precision)
 
