@@ -21,6 +21,7 @@ from bloqs.core.gates import DOUBLE, MINUS, RotateY, signed_square, turns_to_dam
 from bloqs.core.sizes import at_least
 from bloqs.core.symbols import ALL, Look
 from bloqs.core.wiring import Qubits, Wiring, register_sizes
+from bloqs.primitives.arguments import builtin, whole
 from bloqs.primitives.arithmetic import ReflectAboutZero
 
 
@@ -29,7 +30,7 @@ def _in_standard_form(bloq: Bloq) -> Bloq:
 
 
 def _names(flags: str | Iterable[str]) -> tuple[str, ...]:
-    return (flags,) if isinstance(flags, str) else tuple(flags)
+    return (flags,) if isinstance(flags, str) else tuple(dict.fromkeys(flags))
 
 
 @attrs.frozen(cache_hash=True)
@@ -86,9 +87,9 @@ class AmplitudeAmplification(WiredBloq):
     """
 
     bloq: Bloq = attrs.field(converter=_in_standard_form)
-    rounds: SymbolicInt = attrs.field(validator=at_least(0))
+    rounds: SymbolicInt = attrs.field(converter=whole, validator=at_least(0))
     flags: tuple[str, ...] = attrs.field(default=("ancilla",), converter=_names)
-    damping: float = 1.0
+    damping: float = attrs.field(default=1.0, converter=builtin)
 
     @property
     def look(self) -> Look:
@@ -115,7 +116,7 @@ class AmplitudeAmplification(WiredBloq):
         cls, bloq: Bloq, amplitude: float | Fraction, flags: str | Iterable[str] = "ancilla"
     ) -> AmplitudeAmplification:
         """Amplify to certainty in the fewest rounds, if the good part has the norm `amplitude`."""
-        if not 0 < amplitude <= 1:
+        if not 0 < (amplitude := builtin(amplitude)) <= 1:
             raise ValueError(f"AmplitudeAmplification: amplitude {amplitude} is not in (0, 1]")
         if amplitude < 1e-8:  # where the angle is its sine, and one round more changes nothing
             return cls(bloq, math.ceil(Fraction(math.pi / 4) / Fraction(amplitude)), flags)

@@ -23,6 +23,7 @@ from bloqs.core.gates import CZ_GATE, MINUS, H, X, Z
 from bloqs.core.sizes import at_least, bits_for
 from bloqs.core.symbols import ALL, Look
 from bloqs.core.wiring import Outline, Qubit, Qubits, Wiring, joined, signature_width
+from bloqs.primitives.arguments import exact, whole
 from bloqs.primitives.arithmetic import AddConstant, ReflectAboutZero, idle_qubits
 from bloqs.primitives.phase_register import SIGNIFICANT_BITS, CosineWindow, FourierTransform
 
@@ -149,12 +150,20 @@ class SignedAmplitudeEstimation(WiredBloq):
     """
 
     bloq: Bloq
-    outcome: int
-    points: SymbolicInt = attrs.field(validator=[at_least(4), check_points])
-    padding: int = attrs.field(default=6, validator=at_least(0))
-    reach: int = attrs.field(default=32, validator=at_least(1))
-    taper: Fraction = attrs.field(default=Fraction(25, 32), converter=Fraction)
+    outcome: int = attrs.field(converter=whole, validator=at_least(0))
+    points: SymbolicInt = attrs.field(converter=whole, validator=[at_least(4), check_points])
+    padding: int = attrs.field(default=6, converter=whole, validator=at_least(0))
+    reach: int = attrs.field(default=32, converter=whole, validator=at_least(1))
+    taper: Fraction = attrs.field(default=Fraction(25, 32), converter=exact)
     look = Look("amplitude estimation", "AE_±", is_frame=True, zeros=ALL, measured=("phase",))
+
+    def __attrs_post_init__(self) -> None:
+        width = signature_width(self.bloq)
+        if not is_symbolic(width, self.outcome) and (not width or self.outcome >> width):
+            raise ValueError(
+                f"SignedAmplitudeEstimation: outcome {self.outcome} is not a state of the {width}"
+                f" qubits of {self.bloq}"
+            )
 
     @property
     def repetitions(self) -> SymbolicInt:

@@ -27,6 +27,7 @@ from bloqs.core.gates import RotateY
 from bloqs.core.sizes import at_least, bits_for
 from bloqs.core.symbols import ALL, Field, Look
 from bloqs.core.wiring import Outline, Qubit, Qubits, Wiring, partition, signature_width
+from bloqs.primitives.arguments import builtin, exact, finite, whole
 from bloqs.primitives.arithmetic import ReflectAboutZero, idle_qubits
 from bloqs.primitives.phase_register import CosineWindow, FourierTransform
 
@@ -134,11 +135,11 @@ class DirectAmplitudeEstimation(WiredBloq):
     """
 
     sign: SignedAmplitudeEstimation
-    threshold: float
-    points: SymbolicInt = attrs.field(validator=[at_least(4), check_points])
-    padding: int = attrs.field(default=6, validator=at_least(0))
-    reach: int = attrs.field(default=32, validator=at_least(1))
-    taper: Fraction = attrs.field(default=Fraction(25, 32), converter=Fraction)
+    threshold: float = attrs.field(converter=builtin, validator=finite(0))
+    points: SymbolicInt = attrs.field(converter=whole, validator=[at_least(4), check_points])
+    padding: int = attrs.field(default=6, converter=whole, validator=at_least(0))
+    reach: int = attrs.field(default=32, converter=whole, validator=at_least(1))
+    taper: Fraction = attrs.field(default=Fraction(25, 32), converter=exact)
 
     @property
     def look(self) -> Look:
@@ -173,7 +174,7 @@ class DirectAmplitudeEstimation(WiredBloq):
 
     def amplitude(self, reading: int) -> float:
         """Return the estimate that a reading of `phase` stands for, or NaN for a doubtful sign."""
-        sign_reading, size_reading = divmod(reading, readings := 2**self._size_bitsize)
+        sign_reading, size_reading = divmod(int(reading), readings := 2**self._size_bitsize)
         if abs(coarse := self.sign.amplitude(sign_reading)) <= self.threshold:
             return math.nan
         bias = self.bloq.bias if isinstance(self.bloq, Biased) else 0.0

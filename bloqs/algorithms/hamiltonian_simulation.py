@@ -6,9 +6,7 @@ References:
 
 from __future__ import annotations
 
-import math
 from functools import cached_property
-from typing import Any
 
 import attrs
 from qualtran import QBit
@@ -28,24 +26,10 @@ from bloqs.core.gates import THETA, NotLowerableError, RotateY
 from bloqs.core.symbols import Field, Look
 from bloqs.core.wiring import Outline, Qubit, Qubits, Wiring
 from bloqs.encodings.hermitian import WalkOperator, self_inverse
+from bloqs.primitives.arguments import builtin, finite, small
 
 MAX_LISTED_DEGREE = 512
 """Past this degree the steps are counted without being listed. The count is the same."""
-
-
-def finite(instance: object, attribute: Any, value: SymbolicFloat) -> None:
-    """An attrs validator that lets symbols through."""
-    if not is_symbolic(value) and not math.isfinite(value):
-        raise ValueError(f"{type(instance).__name__}: {attribute.name} must be finite, not {value}")
-
-
-def small(instance: object, attribute: Any, value: float) -> None:
-    """An attrs validator for an error."""
-    if is_symbolic(value) or not 1e-300 <= value < 1:
-        raise ValueError(
-            f"{type(instance).__name__}: {attribute.name} must be a number of at least 1e-300 and"
-            f" below 1, not {value}"
-        )
 
 
 class SignalProcessing(WiredEncoding):
@@ -122,8 +106,8 @@ class HamiltonianSimulation(SignalProcessing):
     """
 
     encoding: WiredEncoding = attrs.field(converter=self_inverse)
-    time: SymbolicFloat = attrs.field(validator=finite)
-    error: float = attrs.field(default=1e-6, validator=small)
+    time: SymbolicFloat = attrs.field(converter=builtin, validator=finite())
+    error: float = attrs.field(default=1e-6, converter=builtin, validator=small)
     steps: SymbolicInt | None = attrs.field(default=None, kw_only=True)
     look = Look(
         "Hamiltonian simulation",

@@ -12,7 +12,6 @@ import sympy
 from qualtran import QUInt
 from qualtran.symbolics import SymbolicFloat, SymbolicInt, is_symbolic, sexp
 
-from bloqs.algorithms.hamiltonian_simulation import finite, small
 from bloqs.algorithms.inversion import InversePolynomial
 from bloqs.algorithms.linear_solver import LinearSolver
 from bloqs.core.base import DTypes, WiredBloq
@@ -21,6 +20,7 @@ from bloqs.core.symbols import Field, Look
 from bloqs.core.wiring import Outline, Qubits, Wiring, joined, partition
 from bloqs.encodings.history import HistorySystem
 from bloqs.encodings.taylor_steps import TaylorSteps
+from bloqs.primitives.arguments import builtin, finite, small
 from bloqs.primitives.prepare import PrepareState
 from bloqs.primitives.tables import outline_tables
 
@@ -134,18 +134,18 @@ class HistoryEvolution(WiredEncoding):
     """
 
     encoding: WiredEncoding = attrs.field(converter=standard_form)
-    time: SymbolicFloat = attrs.field(validator=finite)
-    error: float = attrs.field(default=1e-6, validator=small)
-    bound: float = attrs.field(default=1.0, kw_only=True, validator=finite)
-    growth: SymbolicFloat = attrs.field(default=0.0, kw_only=True, validator=finite)
-    shift: SymbolicFloat = attrs.field(default=0.0, kw_only=True, validator=finite)
+    time: SymbolicFloat = attrs.field(converter=builtin, validator=finite(0))
+    error: float = attrs.field(default=1e-6, converter=builtin, validator=small)
+    bound: float = attrs.field(default=1.0, kw_only=True, converter=builtin, validator=finite(1))
+    growth: SymbolicFloat = attrs.field(
+        default=0.0, kw_only=True, converter=builtin, validator=finite()
+    )
+    shift: SymbolicFloat = attrs.field(
+        default=0.0, kw_only=True, converter=builtin, validator=finite()
+    )
     sizes: tuple[sympy.Expr, ...] | None = attrs.field(default=None, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
-        if not is_symbolic(self.time) and self.time < 0:
-            raise ValueError(f"HistoryEvolution: time must be at least 0, not {self.time}")
-        if self.bound < 1:
-            raise ValueError(f"HistoryEvolution: bound must be at least 1, not {self.bound}")
         if not self.sizes and is_symbolic(self.encoding.alpha, self.time, self.growth, self.shift):
             raise ValueError("HistoryEvolution: with symbolic numbers, give `sizes` as well")
 

@@ -19,7 +19,7 @@ from qualtran import QAny, QBit, QUInt
 from qualtran.bloqs.basic_gates import GlobalPhase
 from qualtran.symbolics import HasLength, SymbolicFloat, SymbolicInt, is_symbolic, sexp
 
-from bloqs.algorithms.hamiltonian_simulation import HamiltonianSimulation, finite, small
+from bloqs.algorithms.hamiltonian_simulation import HamiltonianSimulation
 from bloqs.algorithms.kernel import (
     MAX_SUMMED_POINTS,
     SIMULATION,
@@ -46,6 +46,7 @@ from bloqs.core.sizes import bits_for, largest
 from bloqs.core.symbols import Field, Look
 from bloqs.core.wiring import Outline, Qubit, Qubits, Wiring, partition
 from bloqs.encodings.hermitian import both_ways
+from bloqs.primitives.arguments import builtin, exact, finite, small
 from bloqs.primitives.iteration import each
 from bloqs.primitives.prepare import PrepareState
 
@@ -85,7 +86,7 @@ class PrepareTerms(WiredBloq):
         return is_symbolic(self.bitsize, *self.weights)
 
     def wire(self, w: Wiring, hot: Qubits, skew: Qubits, direction: Qubit) -> None:
-        real, *imaginary = map(Fraction, self.weights)
+        real, *imaginary = map(exact, self.weights)
         w.add(RotateY(turns_towards(sum(imaginary), real, DOUBLE)), hot[0])
         w.add(H, direction)
         with w.when([(hot[0], 0)]):
@@ -263,10 +264,14 @@ class LCHS(WiredEncoding):
     """
 
     encoding: WiredEncoding = attrs.field(converter=standard_form)
-    time: SymbolicFloat = attrs.field(validator=finite)
-    error: float = attrs.field(default=1e-6, validator=small)
-    growth: SymbolicFloat = attrs.field(default=0.0, kw_only=True, validator=finite)
-    shift: SymbolicFloat = attrs.field(default=0.0, kw_only=True, validator=finite)
+    time: SymbolicFloat = attrs.field(converter=builtin, validator=finite(0))
+    error: float = attrs.field(default=1e-6, converter=builtin, validator=small)
+    growth: SymbolicFloat = attrs.field(
+        default=0.0, kw_only=True, converter=builtin, validator=finite()
+    )
+    shift: SymbolicFloat = attrs.field(
+        default=0.0, kw_only=True, converter=builtin, validator=finite()
+    )
     skew: WiredEncoding | None = attrs.field(
         default=None, kw_only=True, converter=attrs.converters.optional(standard_form)
     )
@@ -276,8 +281,6 @@ class LCHS(WiredEncoding):
     def __attrs_post_init__(self) -> None:
         if self.skew is not None and self.skew.system_bitsize != self.system_bitsize:
             raise ValueError("LCHS: skew and encoding must act on the same number of qubits")
-        if not is_symbolic(self.time) and self.time < 0:
-            raise ValueError(f"LCHS: time must be at least 0, not {self.time}")
         if self._is_numeric and not 0 < self._numbers[0] >= -self._numbers[2]:
             raise ValueError(
                 "LCHS: the encoding's alpha must be positive, and growth at least shift - alpha,"

@@ -22,6 +22,7 @@ from bloqs.core.gates import DOUBLE, X
 from bloqs.core.sizes import at_least, bits_for
 from bloqs.core.symbols import Look
 from bloqs.core.wiring import Outline, Qubits, Wiring, partition
+from bloqs.primitives.arguments import exact, whole
 from bloqs.primitives.arithmetic import FlipIfAtLeast, FlipIfEqual
 from bloqs.primitives.counter import CountFailure
 from bloqs.primitives.prepare import PrepareState
@@ -82,7 +83,7 @@ class SelectPowers(WiredBloq):
     """
 
     encoding: WiredEncoding = attrs.field(converter=standard_form)
-    degree: SymbolicInt = attrs.field(validator=at_least(0))
+    degree: SymbolicInt = attrs.field(converter=whole, validator=at_least(0))
     look = Look("SELECT", "SEL", {"power": "i"}, is_frame=True, selected=("ancilla", "counter"))
 
     @property
@@ -123,9 +124,7 @@ class SelectPowers(WiredBloq):
 
 
 def _exact(coefficients: Any) -> tuple[Fraction, ...] | HasLength:
-    return (
-        coefficients if isinstance(coefficients, HasLength) else tuple(map(Fraction, coefficients))
-    )
+    return coefficients if isinstance(coefficients, HasLength) else tuple(map(exact, coefficients))
 
 
 @attrs.frozen(cache_hash=True)
@@ -153,7 +152,7 @@ class PolynomialLCU(WiredEncoding):
 
     encoding: WiredEncoding = attrs.field(converter=standard_form)
     coefficients: tuple[Fraction, ...] | HasLength = attrs.field(converter=_exact)
-    precision: int = DOUBLE
+    precision: int = attrs.field(default=DOUBLE, converter=whole, validator=at_least(1))
     look = Look("LCU", "p(A)", is_frame=True, unfolds=True)
 
     def __attrs_post_init__(self) -> None:
@@ -176,7 +175,7 @@ class PolynomialLCU(WiredEncoding):
         alpha = getattr(self.encoding, "exact_alpha", None) or self.encoding.alpha
         if isinstance(self.coefficients, HasLength) or is_symbolic(alpha):
             return None
-        return [a * Fraction(alpha) ** power for power, a in enumerate(self.coefficients)]
+        return [a * exact(alpha) ** power for power, a in enumerate(self.coefficients)]
 
     @property
     def alpha(self) -> SymbolicFloat:

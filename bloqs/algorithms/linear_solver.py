@@ -14,7 +14,7 @@ import sympy
 from qualtran import QAny, QBit
 from qualtran.symbolics import SymbolicFloat, SymbolicInt, is_symbolic
 
-from bloqs.algorithms.hamiltonian_simulation import SignalProcessing, finite, small
+from bloqs.algorithms.hamiltonian_simulation import SignalProcessing
 from bloqs.algorithms.inversion import InversePolynomial
 from bloqs.algorithms.phase_factors import ANGLE_SHARE, PhaseFactor
 from bloqs.core.base import DTypes, WiredBloq
@@ -22,6 +22,7 @@ from bloqs.core.encoding import WiredEncoding, standard_form
 from bloqs.core.gates import CX, THETA, H, RotateY, S, X
 from bloqs.core.symbols import Field, Look
 from bloqs.core.wiring import Outline, Qubit, Qubits, Wiring, equal_to
+from bloqs.primitives.arguments import builtin, finite, small
 
 
 @attrs.frozen(cache_hash=True)
@@ -86,8 +87,8 @@ class LinearSolver(SignalProcessing):
     """
 
     encoding: WiredEncoding = attrs.field(converter=standard_form)
-    condition_number: SymbolicFloat = attrs.field(validator=finite)
-    error: float = attrs.field(default=1e-6, validator=small)
+    condition_number: SymbolicFloat = attrs.field(converter=builtin, validator=finite(1))
+    error: float = attrs.field(default=1e-6, converter=builtin, validator=small)
     queries: SymbolicInt | None = attrs.field(default=None, kw_only=True)
     look = Look(
         "linear solver",
@@ -96,12 +97,6 @@ class LinearSolver(SignalProcessing):
         unfolds=True,
         holds={"ancilla": (Field("signal", 1),)},
     )
-
-    def __attrs_post_init__(self) -> None:
-        if not is_symbolic(self.condition_number) and self.condition_number < 1:
-            raise ValueError(
-                f"LinearSolver: condition_number must be at least 1, not {self.condition_number}"
-            )
 
     @cached_property
     def _polynomial(self) -> InversePolynomial:

@@ -6,7 +6,6 @@ References:
 
 from __future__ import annotations
 
-from fractions import Fraction
 from typing import Any
 
 import attrs
@@ -19,6 +18,7 @@ from bloqs.core.gates import DOUBLE, signed_square
 from bloqs.core.sizes import bits_for
 from bloqs.core.symbols import ALL, Look
 from bloqs.core.wiring import Qubits, Wiring, joined
+from bloqs.primitives.arguments import exact
 from bloqs.primitives.prepare import PrepareState, runs
 
 
@@ -51,14 +51,15 @@ class PrepareLiftedState(PrepareState):
     @classmethod
     def from_values(cls, values: Any, precision: int = DOUBLE) -> PrepareLiftedState:
         """Prepare the state whose amplitudes are in proportion to these real numbers."""
-        return cls(max(bits_for(len(values)), 1), runs(map(signed_square, values)), precision)
+        weights = runs(signed_square(exact(value)) for value in values)
+        return cls(max(bits_for(len(values)), 1), weights, precision)
 
     @classmethod
     def powers(cls, x0: float, order: SymbolicInt, precision: int = DOUBLE) -> PrepareLiftedState:
         """Prepare the lifted state of one variable, y0 = (x0, x0², ..., x0^order)."""
         if is_symbolic(order):
             return cls(bits_for(order), HasLength(order), precision)
-        return cls.from_values([Fraction(x0) ** k for k in range(1, order + 1)], precision)
+        return cls.from_values([exact(x0) ** k for k in range(1, order + 1)], precision)
 
 
 @attrs.frozen(cache_hash=True)

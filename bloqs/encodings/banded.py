@@ -22,12 +22,28 @@ from bloqs.core.gates import DOUBLE, H, signed_square, turns_to_damp
 from bloqs.core.sizes import at_least, bits_for, largest
 from bloqs.core.symbols import Look
 from bloqs.core.wiring import Outline, Qubit, Qubits, Wiring
+from bloqs.primitives.arguments import builtin, exact, whole
 from bloqs.primitives.arithmetic import AddConstant
 from bloqs.primitives.iteration import each, one_each
 from bloqs.primitives.prepare import PrepareState
 from bloqs.primitives.tables import RotationTable
 
 _Bands: TypeAlias = tuple[tuple[Fraction, ...] | HasLength, ...] | Shaped
+
+
+def _exact_bands(bands: Any) -> _Bands:
+    if isinstance(bands, Shaped):
+        return bands
+    return tuple(b if isinstance(b, HasLength) else tuple(map(exact, b)) for b in bands)
+
+
+def _whole_offsets(offsets: Iterable[int] | HasLength) -> tuple[int, ...] | HasLength:
+    if isinstance(offsets, HasLength):
+        return offsets
+    listed = tuple(map(whole, offsets))
+    if not listed or not all(isinstance(offset, int) for offset in listed):
+        raise ValueError(f"the offsets must be one or more whole numbers, not {listed}")
+    return listed
 
 
 @attrs.frozen(cache_hash=True)
@@ -49,8 +65,8 @@ class DiffusionOperator(WiredBloq):
         Zhu et al., *Fixing Divergence in Carleman Linearization via Analytical Continuation*.
     """
 
-    bands: SymbolicInt = attrs.field(validator=at_least(1))
-    precision: int = DOUBLE
+    bands: SymbolicInt = attrs.field(converter=whole, validator=at_least(1))
+    precision: int = attrs.field(default=DOUBLE, converter=whole, validator=at_least(1))
     look = Look("diffusion operator", "D", family="preparation")
     part = "diffusion operator"
 
@@ -94,13 +110,20 @@ class ValueOracle(WiredBloq):
         Zhu et al., *Fixing Divergence in Carleman Linearization via Analytical Continuation*.
     """
 
-    bitsize: SymbolicInt = attrs.field(validator=at_least(1))
-    values: _Bands
-    precision: int = DOUBLE
+    bitsize: SymbolicInt = attrs.field(converter=whole, validator=at_least(1))
+    values: _Bands = attrs.field(converter=_exact_bands)
+    precision: int = attrs.field(default=DOUBLE, converter=whole, validator=at_least(1))
     look = Look(
         "value oracle", "O_H", {"band": "b", "index": "y"}, family="oracle", selected=("value",)
     )
     part = "value oracle"
+
+    def __attrs_post_init__(self) -> None:
+        if (
+            not self.is_symbolic()
+            and not 0 < max(map(slen, self.values), default=0) <= 2**self.bitsize
+        ):
+            raise ValueError(f"ValueOracle: a band must have 1 to {2**self.bitsize} entries")
 
     @property
     def dtypes(self) -> DTypes:
@@ -111,7 +134,8 @@ class ValueOracle(WiredBloq):
         }
 
     def is_symbolic(self) -> bool:
-        return isinstance(self.values, Shaped) or any(isinstance(b, HasLength) for b in self.values)
+        bands = (self.values,) if isinstance(self.values, Shaped) else self.values
+        return is_symbolic(self.bitsize) or not all(isinstance(band, tuple) for band in bands)
 
     def wire(self, w: Wiring, band: Qubits, index: Qubits, value: Qubit) -> None:
         angles = one_each(
@@ -127,10 +151,6 @@ class ValueOracle(WiredBloq):
         entries = bands * self.values.shape[1] if shaped else sum(map(slen, self.values))  # type: ignore[union-attr]
         angles = entries + bands * (self.bitsize - 1)
         o.add(RotationTable(bits_for(bands) + self.bitsize, HasLength(angles)))
-
-
-def _whole_numbers(values: Iterable[int] | HasLength) -> tuple[int, ...] | HasLength:
-    return values if isinstance(values, HasLength) else tuple(map(int, values))
 
 
 @attrs.frozen(cache_hash=True)
@@ -154,8 +174,8 @@ class PositionOracle(WiredBloq):
         Zhu et al., *Fixing Divergence in Carleman Linearization via Analytical Continuation*.
     """
 
-    bitsize: SymbolicInt = attrs.field(validator=at_least(1))
-    offsets: tuple[int, ...] | HasLength = attrs.field(default=(0, 1), converter=_whole_numbers)
+    bitsize: SymbolicInt = attrs.field(converter=whole, validator=at_least(1))
+    offsets: tuple[int, ...] | HasLength = attrs.field(default=(0, 1), converter=_whole_offsets)
     look = Look("position oracle", "O_F", {"band": "b"}, family="oracle")
     part = "position oracle"
     rotates = False
@@ -212,26 +232,30 @@ class BandedBlockEncoding(WiredEncoding):
         Zhu et al., *Fixing Divergence in Carleman Linearization via Analytical Continuation*.
     """
 
-    offsets: tuple[int, ...] | HasLength
-    entries: _Bands
-    largest_entry: Any
-    precision: int = DOUBLE
+    offsets: tuple[int, ...] | HasLength = attrs.field(converter=_whole_offsets)
+    entries: _Bands = attrs.field(converter=_exact_bands)
+    largest_entry: Any = attrs.field(converter=builtin)
+    precision: int = attrs.field(default=DOUBLE, converter=whole, validator=at_least(1))
     look = Look("block encoding", "U_A", is_frame=True)
 
     def __attrs_post_init__(self) -> None:
-        if slen(self.offsets) == 0 or slen(self.offsets) != slen(self.entries):
+        if slen(self.offsets) != slen(self.entries):
             raise ValueError(f"{slen(self.offsets)} offsets for {slen(self.entries)} bands")
+        if not is_symbolic(self.largest_entry) and not self.largest_entry > 0:
+            raise ValueError(f"largest_entry must be above 0, not {self.largest_entry}")
 
     @classmethod
     def from_entries(
         cls, entries: Mapping[tuple[int, int], Any], size: int, precision: int = DOUBLE
     ) -> BandedBlockEncoding:
         """Encode a `size` × `size` matrix, given its nonzero entries keyed by (row, column)."""
+        if size < 1:
+            raise ValueError(f"size must be at least 1, not {size}")
         if outside := [place for place in entries if not 0 <= min(place) <= max(place) < size]:
             raise ValueError(f"entry {outside[0]} is outside a {size} × {size} matrix")
         offsets = tuple(sorted({column - row for row, column in entries})) or (0,)
         bands = tuple(
-            tuple(Fraction(entries.get((column - offset, column), 0)) for column in range(size))
+            tuple(exact(entries.get((column - offset, column), 0)) for column in range(size))
             for offset in offsets
         )
         largest_entry = max(abs(value) for band in bands for value in band) or Fraction(1)
@@ -242,10 +266,10 @@ class BandedBlockEncoding(WiredEncoding):
         """Encode the Carleman matrix of x' = x(1 - x), truncated at the order K, with α = 2K."""
         if is_symbolic(order):
             return cls((0, 1), (HasLength(order),) * 2, order, precision)
-        if order < 1:
-            raise ValueError(f"order must be at least 1, not {order}")
-        levels = tuple(Fraction(k) for k in range(1, order + 1))
-        return cls((0, 1), (levels, tuple(1 - k for k in levels)), Fraction(order), precision)
+        if order < 1 or order % 1:
+            raise ValueError(f"order must be a whole number of at least 1, not {order}")
+        levels = range(1, int(order) + 1)
+        return cls((0, 1), (levels, [1 - k for k in levels]), exact(order), precision)
 
     @property
     def exact_alpha(self) -> Any:
@@ -260,8 +284,9 @@ class BandedBlockEncoding(WiredEncoding):
     def system_bitsize(self) -> SymbolicInt:
         if isinstance(self.entries, Shaped):
             return bits_for(self.entries.shape[1])
-        band = self.entries[0]
-        return bits_for(band.n) if isinstance(band, HasLength) else largest(bits_for(len(band)), 1)
+        if isinstance(band := self.entries[0], HasLength):
+            return bits_for(band.n)
+        return largest(1, *(bits_for(slen(band)) for band in self.entries))
 
     @property
     def ancilla_bitsize(self) -> SymbolicInt:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
@@ -17,13 +16,14 @@ from bloqs.core.symbols import Field, Look
 from bloqs.core.wiring import Qubits, Wiring, joined, partition
 from bloqs.encodings.banded import DiffusionOperator, PositionOracle
 from bloqs.encodings.slots import ApplyToSlots
+from bloqs.primitives.arguments import whole
 from bloqs.primitives.arithmetic import FlipIfGreater
 from bloqs.primitives.prepare import PrepareState
 
 
 def _by_degree(encodings: Any) -> tuple[tuple[int, WiredEncoding], ...]:
     pairs = encodings.items() if isinstance(encodings, Mapping) else encodings
-    return tuple((degree, standard_form(encoding)) for degree, encoding in sorted(pairs))
+    return tuple((whole(degree), standard_form(encoding)) for degree, encoding in sorted(pairs))
 
 
 @attrs.frozen(cache_hash=True)
@@ -56,8 +56,8 @@ class CarlemanBlockEncoding(WiredEncoding):
     """
 
     encodings: tuple[tuple[int, WiredEncoding], ...] = attrs.field(converter=_by_degree)
-    order: SymbolicInt = attrs.field(validator=at_least(1))
-    precision: int = DOUBLE
+    order: SymbolicInt = attrs.field(converter=whole, validator=at_least(1))
+    precision: int = attrs.field(default=DOUBLE, converter=whole, validator=at_least(1))
 
     @property
     def look(self) -> Look:
@@ -92,9 +92,11 @@ class CarlemanBlockEncoding(WiredEncoding):
 
     def index(self, slots: Sequence[int]) -> int:
         """Return the value of `system` that stands for the product of the variables in `slots`."""
+        if not 0 < len(slots) <= self.order or any(int(s) >> self.slot_bitsize for s in slots):
+            raise ValueError(f"expected 1 to {self.order} variables that fit a slot, not {slots}")
         value = len(slots) - 1
         for slot in (*slots, *[0] * (self.order - len(slots))):
-            value = value << self.slot_bitsize | slot
+            value = value << self.slot_bitsize | int(slot)
         return value
 
     @property
@@ -121,10 +123,14 @@ class CarlemanBlockEncoding(WiredEncoding):
 
     @property
     def _choose_degree(self) -> PrepareState:
-        if is_symbolic(self.order) and self._kept[-1][0] > SMALLEST_SYMBOL:
-            # A low order leaves degrees out, and the angles of the rest may then be any.
-            return PrepareState(bits_for(len(self._kept)), HasLength(len(self._kept)))
-        return PrepareState.of((Fraction(e.alpha) for _, e in self._kept), self.precision)
+        alphas = [encoding.alpha for _, encoding in self._kept]
+        if len(alphas) == 1:
+            return PrepareState.of([1], self.precision)
+        # A low order leaves degrees out, and the angles of the rest may then be any.
+        may_drop = is_symbolic(self.order) and self._kept[-1][0] > SMALLEST_SYMBOL
+        if may_drop or any(is_symbolic(alpha) and not alpha.is_Rational for alpha in alphas):
+            return PrepareState(bits_for(len(alphas)), HasLength(len(alphas)))
+        return PrepareState.of(alphas, self.precision)
 
     @property
     def _move(self) -> PositionOracle:

@@ -15,15 +15,12 @@ from bloqs.core.gates import DOUBLE, THETA, RotateY, signed_square, turns_to_dam
 from bloqs.core.sizes import bits_for, largest
 from bloqs.core.symbols import Look
 from bloqs.core.wiring import Outline, Qubits, Wiring, equal_to
+from bloqs.primitives.arguments import exact
 from bloqs.primitives.iteration import one_each
 from bloqs.primitives.tables import RotationTable
 
 _Givens = tuple[int, int, Fraction]
 """Two indices that differ in one bit, the lower first, and the turns of the rotation between."""
-
-
-def _fraction(number: Any) -> Fraction:
-    return Fraction(*map(int, mpmath.libmp.to_rational(mpmath.mpf(number)._mpf_)))
 
 
 def _singular_factors(matrix: Any, precision: int) -> tuple[Any, Any, Any]:
@@ -56,7 +53,7 @@ def _diagonalize(matrix: Any, precision: int) -> tuple[list[_Givens], list[int]]
                 keep * matrix[row, :] - drop * matrix[parent, :],
                 drop * matrix[row, :] + keep * matrix[parent, :],
             )
-            cosine, sine = (signed_square(_fraction(x)) for x in (keep, drop))
+            cosine, sine = (signed_square(exact(x)) for x in (keep, drop))
             turns = turns_towards(cosine, sine if row < parent else -sine, precision)
             rotations.append((min(row, parent), max(row, parent), turns))
     return rotations, [1 if matrix[i, i] > 0 else -1 for i in range(matrix.rows)]
@@ -115,7 +112,7 @@ class DenseEncoding(WiredEncoding):
             before, signs_before = _diagonalize(right.T, self.precision)
             after, signs_after = _diagonalize(left, self.precision)
             angles = one_each(
-                turns_to_damp(signed_square(_fraction(value)) * a * b, self.precision)
+                turns_to_damp(signed_square(exact(value)) * a * b, self.precision)
                 for value, a, b in zip(values, signs_before, signs_after, strict=True)
             )
         return before, RotationTable(self.system_bitsize, angles), after

@@ -14,7 +14,7 @@ import attrs
 from qualtran.symbolics import SymbolicFloat, SymbolicInt
 
 from bloqs.core.base import DTypes, WiredBloq
-from bloqs.core.encoding import WiredEncoding, standard_form
+from bloqs.core.encoding import StandardForm, WiredEncoding, standard_form
 from bloqs.core.gates import MINUS, H, S, X
 from bloqs.core.symbols import Field, Look
 from bloqs.core.wiring import Qubit, Qubits, Wiring
@@ -156,7 +156,8 @@ class SelfInverseEncoding(_SelfInverse):
 
 def self_inverse(encoding: Any) -> WiredEncoding:
     """`encoding` if it says that it `is_self_inverse`, and otherwise its Hermitian part."""
-    known = getattr(encoding, "is_self_inverse", False)
+    given = encoding.encoding if isinstance(encoding, StandardForm) else encoding
+    known = getattr(given, "is_self_inverse", False)
     return standard_form(encoding) if known else HermitianPart(encoding)
 
 

@@ -21,7 +21,6 @@ import sympy
 from qualtran import QBit, QUInt
 from qualtran.symbolics import HasLength, SymbolicFloat, SymbolicInt, is_symbolic
 
-from bloqs.algorithms.hamiltonian_simulation import finite
 from bloqs.core.base import DTypes, WiredBloq
 from bloqs.core.encoding import WiredEncoding, standard_form
 from bloqs.core.gates import CX, DOUBLE, X, Z, turns_to_damp, turns_towards
@@ -29,6 +28,7 @@ from bloqs.core.sizes import at_least, bits_for
 from bloqs.core.symbols import Field, Look
 from bloqs.core.wiring import Outline, Qubit, Qubits, Wiring, partition
 from bloqs.encodings.taylor_steps import TaylorSteps
+from bloqs.primitives.arguments import builtin, finite, whole
 from bloqs.primitives.arithmetic import AddConstant, FlipIfAtLeast, FlipIfEqual
 from bloqs.primitives.tables import RotationTable, outline_tables
 
@@ -190,15 +190,13 @@ class HistorySystem(WiredEncoding):
     """
 
     encoding: WiredEncoding = attrs.field(converter=standard_form)
-    time: SymbolicFloat = attrs.field(validator=finite)
-    steps: SymbolicInt = attrs.field(validator=at_least(1))
-    terms: SymbolicInt = attrs.field(validator=at_least(1))
-    idle: SymbolicInt = attrs.field(default=1, validator=at_least(1))
-    shift: SymbolicFloat = attrs.field(default=0.0, kw_only=True, validator=finite)
-
-    def __attrs_post_init__(self) -> None:
-        if not is_symbolic(self.time) and self.time < 0:
-            raise ValueError(f"HistorySystem: time must be at least 0, not {self.time}")
+    time: SymbolicFloat = attrs.field(converter=builtin, validator=finite(0))
+    steps: SymbolicInt = attrs.field(converter=whole, validator=at_least(1))
+    terms: SymbolicInt = attrs.field(converter=whole, validator=at_least(1))
+    idle: SymbolicInt = attrs.field(default=1, converter=whole, validator=at_least(1))
+    shift: SymbolicFloat = attrs.field(
+        default=0.0, kw_only=True, converter=builtin, validator=finite()
+    )
 
     @property
     def look(self) -> Look:

@@ -9,7 +9,7 @@ from contextlib import ExitStack
 from fractions import Fraction
 from functools import cached_property
 from itertools import accumulate, groupby, pairwise
-from typing import Any
+from typing import Any, Self
 
 import attrs
 from qualtran import QUInt
@@ -20,6 +20,7 @@ from bloqs.core.gates import CX, DOUBLE, MINUS, THETA, RotateY, turns_towards
 from bloqs.core.sizes import at_least, bits_for
 from bloqs.core.symbols import Look
 from bloqs.core.wiring import Outline, Qubits, Wiring, equal_to
+from bloqs.primitives.arguments import exact, whole
 from bloqs.primitives.iteration import Range, check_ranges
 from bloqs.primitives.tables import RotationTable, outline_tables
 
@@ -35,7 +36,7 @@ def runs(weights: Iterable[Any]) -> tuple[Range, ...]:
     for weight, group in groupby(weights):
         stop = start + sum(1 for _ in group)
         if weight:
-            ranges.append((start, stop, Fraction(weight)))
+            ranges.append((start, stop, exact(weight)))
         start = stop
     return tuple(ranges)
 
@@ -147,17 +148,19 @@ class PrepareState(WiredBloq):
         state: 0 on the way in.
     """
 
-    bitsize: SymbolicInt = attrs.field(validator=at_least(0))
+    bitsize: SymbolicInt = attrs.field(converter=whole, validator=at_least(0))
     weights: tuple[Range, ...] | HasLength
-    precision: int = DOUBLE
+    precision: int = attrs.field(default=DOUBLE, converter=whole, validator=at_least(1))
     look = Look("state", "Prep", family="preparation")
 
     def __attrs_post_init__(self) -> None:
+        if self.weights == ():
+            raise ValueError(f"{type(self).__name__}: a state needs an amplitude that is not 0")
         if not self.is_symbolic():
             check_ranges(self.weights, self.bitsize)
 
     @classmethod
-    def of(cls, weights: Iterable[Any], precision: int = DOUBLE) -> Any:
+    def of(cls, weights: Iterable[Any], precision: int = DOUBLE) -> Self:
         """Prepare a list of weights sign(a)·a² for amplitudes a, on as few qubits as hold it."""
         listed = list(weights)
         return cls(bits_for(len(listed)), runs(listed), precision)
