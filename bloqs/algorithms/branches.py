@@ -10,7 +10,7 @@ import attrs
 from bloqs.core.gates import DOUBLE
 from bloqs.core.sizes import bits_for
 from bloqs.core.symbols import Field, Look
-from bloqs.primitives.iteration import Range
+from bloqs.primitives.iteration import Range, append_range
 from bloqs.primitives.prepare import PrepareConditional
 
 NODE = Field("waiting bit", 1), Field("level")
@@ -51,6 +51,5 @@ class BranchWeights(PrepareConditional):
                 (code, code + 1, flow if len(branches) > 1 else Fraction(1 if flow > 0 else -1))
                 for code, flow in branches
             )
-            start = ranges.pop()[0] if ranges and ranges[-1][2] == state else key
-            ranges.append((start, key + 1, state))
+            append_range(ranges, key, key + 1, state)
         return cls(key_bitsize, bitsize, tuple(ranges), precision)

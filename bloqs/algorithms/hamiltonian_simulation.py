@@ -41,6 +41,14 @@ class SignalProcessing(WiredEncoding):
     def degree(self) -> SymbolicInt:
         raise NotImplementedError
 
+    @property
+    def system_bitsize(self) -> SymbolicInt:
+        return self.encoding.system_bitsize
+
+    @property
+    def ancilla_bitsize(self) -> SymbolicInt:
+        return self.encoding.ancilla_bitsize + 1
+
     def is_symbolic(self) -> bool:
         return is_symbolic(self.degree, *self.registers.values())
 
@@ -131,14 +139,6 @@ class HamiltonianSimulation(SignalProcessing):
     @property
     def epsilon(self) -> SymbolicFloat:
         return self.error + abs(self.time) * self.encoding.epsilon
-
-    @property
-    def system_bitsize(self) -> SymbolicInt:
-        return self.encoding.system_bitsize
-
-    @property
-    def ancilla_bitsize(self) -> SymbolicInt:
-        return self.encoding.ancilla_bitsize + 1
 
     @cached_property
     def _steps(self) -> list[SignalStep]:

@@ -20,13 +20,7 @@ from qualtran.bloqs.basic_gates import GlobalPhase
 from qualtran.symbolics import HasLength, SymbolicFloat, SymbolicInt, is_symbolic, sexp
 
 from bloqs.algorithms.hamiltonian_simulation import HamiltonianSimulation
-from bloqs.algorithms.kernel import (
-    MAX_SUMMED_POINTS,
-    SIMULATION,
-    Kernel,
-    KernelGrid,
-    cheapest_kernel,
-)
+from bloqs.algorithms.kernel import MAX_SUMMED_POINTS, SIMULATION, KernelGrid, cheapest_kernel
 from bloqs.algorithms.phase_factors import SHRINK, degree_for
 from bloqs.core.base import DTypes, WiredBloq
 from bloqs.core.encoding import WiredEncoding, standard_form
@@ -301,7 +295,7 @@ class LCHS(WiredEncoding):
         if self._is_numeric:
             alpha, skew, offset, time = map(float, self._numbers)
             return Schedule.of(alpha, skew, offset, time, self.error)
-        kernel: Kernel = cheapest_kernel(self.error)
+        kernel = cheapest_kernel(self.error)
         alpha, _, offset, time = self._numbers
         points = kernel.reach * ((offset + alpha) * time + kernel.slack) / math.pi + 3
         grid = KernelGrid(kernel, bits_for(self.sizes[0] if self.sizes else sympy.S(points)))

@@ -123,14 +123,6 @@ class LinearSolver(SignalProcessing):
         norm = self.condition_number / self.encoding.alpha
         return norm * (self.error + norm * self.encoding.epsilon)
 
-    @property
-    def system_bitsize(self) -> SymbolicInt:
-        return self.encoding.system_bitsize
-
-    @property
-    def ancilla_bitsize(self) -> SymbolicInt:
-        return self.encoding.ancilla_bitsize + 1
-
     def wire(self, w: Wiring, system: Qubits, ancilla: Qubits) -> None:
         self.check_listable()
         signal, flags = ancilla[0], ancilla[1:]

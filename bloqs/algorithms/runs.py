@@ -19,11 +19,12 @@ from qualtran.symbolics import HasLength, SymbolicInt, slen
 from bloqs.algorithms.branches import NODE, BranchWeights, node_index
 from bloqs.core.base import DTypes, WiredBloq
 from bloqs.core.encoding import WiredEncoding
-from bloqs.core.gates import CCX, CX, DOUBLE
+from bloqs.core.gates import CCX, DOUBLE
 from bloqs.core.sizes import bits_for
 from bloqs.core.symbols import Field, Look
 from bloqs.core.wiring import Outline, Qubits, Wiring, joined, partition
 from bloqs.encodings.slots import ApplyToSlots
+from bloqs.primitives.arithmetic import swap
 from bloqs.primitives.counter import CountFailure
 from bloqs.primitives.prepare import PrepareUniformUpTo
 from bloqs.primitives.tables import LookUp
@@ -347,9 +348,7 @@ class RunStep(WiredBloq):
                     ancilla=inner,
                     counter=counter,
                 )
-        for a, b in zip(node, other, strict=True):
-            with w.conjugated(CX, a, b):
-                w.add(CX, b, a)
+        swap(w, node, other)
         w.add(self.unprepare, key=node, state=other, undo=True)
 
     def outline(self, o: Outline) -> None:

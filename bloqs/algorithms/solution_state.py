@@ -71,4 +71,7 @@ class SolutionState(WiredBloq):
         odds, prepare = self.offset
         with w.conjugated(odds, state=which):
             for is_offset in w.cases(which[0]):
-                w.add(prepare, state) if is_offset else run()
+                if is_offset:
+                    w.add(prepare, state)
+                else:
+                    run()

@@ -40,6 +40,9 @@ def _rotation(zero: float | Fraction, one: float | Fraction) -> RotationTable:
     return RotationTable(0, ((0, 1, turns_towards(Fraction(zero), Fraction(one), DOUBLE)),))
 
 
+_ANY_ROTATION = _rotation(1, 2)
+
+
 @attrs.frozen(cache_hash=True)
 class FlipIfStepping(WiredBloq):
     """Flip the target if start ≤ clock < stop."""
@@ -315,6 +318,3 @@ class HistorySystem(WiredEncoding):
         o.add(SumTerms(self.term_bitsize, sympy.Symbol("tau")), controlled=True, held=held + 2)
         o.add(self._advance, controlled=True, held=held)
         o.add(FlipIfEqual(self.term_bitsize), controlled=True, held=o.controls)
-
-
-_ANY_ROTATION = _rotation(1, 2)

@@ -19,7 +19,7 @@ from bloqs.core.wiring import Outline, Qubits, Wiring, partition
 from bloqs.encodings.banded import DiffusionOperator, PositionOracle
 from bloqs.encodings.slots import ApplyToSlots, branch_actions
 from bloqs.primitives.arithmetic import FlipIfGreater
-from bloqs.primitives.iteration import Range
+from bloqs.primitives.iteration import Range, append_range
 from bloqs.primitives.prepare import PrepareState
 from bloqs.primitives.tables import RotationTable
 
@@ -131,8 +131,7 @@ class ScaledCarleman(WiredEncoding):
                     key = code << 1 | past if slots > 1 else code
                     key = (key << sector_bitsize | sector) << bitsize | level - 1
                     turns = turns_to_damp(signed_square(value / unit), DOUBLE)
-                    start = ranges.pop()[0] if ranges and ranges[-1][2] == turns else key
-                    ranges.append((start, key + 1, turns))
+                    append_range(ranges, key, key + 1, turns)
         key_bitsize = bits_for(len(branches)) + (slots > 1) + sector_bitsize + bitsize
         degrees = tuple(branch.degree for branch in branches)
         actions = branch_actions(degrees, encodings)

@@ -14,12 +14,7 @@ from bloqs.core.encoding import WiredEncoding
 from bloqs.core.gates import CSWAP
 from bloqs.core.sizes import SMALLEST_SYMBOL, at_least, bits_for, largest
 from bloqs.core.symbols import Field, Look
-from bloqs.core.wiring import (
-    Outline,
-    Qubits,
-    Wiring,
-    equal_parts,
-)
+from bloqs.core.wiring import Outline, Qubits, Wiring, equal_parts
 from bloqs.primitives.arithmetic import FlipIfAtLeast
 from bloqs.primitives.iteration import decision_tree, each, leaves, one_each
 

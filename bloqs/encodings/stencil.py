@@ -13,11 +13,11 @@ import attrs
 from qualtran.symbolics import HasLength, SymbolicInt, is_symbolic
 
 from bloqs.core.encoding import WiredEncoding
-from bloqs.core.gates import CCX, CX, DOUBLE, X, turns_to_damp
+from bloqs.core.gates import CCX, DOUBLE, X, turns_to_damp
 from bloqs.core.sizes import at_least, bits_for
 from bloqs.core.symbols import Look
 from bloqs.core.wiring import Outline, Qubits, Wiring, equal_parts, equal_to, joined, partition
-from bloqs.primitives.arithmetic import CyclicShift
+from bloqs.primitives.arithmetic import CyclicShift, copy
 from bloqs.primitives.iteration import Range, each
 from bloqs.primitives.prepare import PrepareConditional, PrepareState
 from bloqs.primitives.tables import LookUp, RotationTable
@@ -290,8 +290,7 @@ class StencilEncoding(WiredEncoding):
             for point, steps in zip(points[1:], moves, strict=True):
                 self._move(w, point, steps)
         for point in points[1:]:
-            for pair in zip(points[0], point, strict=True):
-                w.add(CX, *pair)
+            copy(w, points[0], point)
 
     def outline(self, o: Outline) -> None:
         shared, tables = self._shared_choice, self._stretch_tables.values()

@@ -8,15 +8,16 @@ from fractions import Fraction
 import attrs
 
 from bloqs.core.encoding import WiredEncoding
-from bloqs.core.gates import CX, DOUBLE, X, signed_square, turns_to_damp
+from bloqs.core.gates import DOUBLE, X, signed_square, turns_to_damp
 from bloqs.core.sizes import bits_for
 from bloqs.core.symbols import Look
 from bloqs.core.wiring import Qubits, Wiring, equal_parts, equal_to, joined, partition
 from bloqs.encodings.stencil import Term
-from bloqs.primitives.arithmetic import ReflectAboutZero
+from bloqs.primitives.arithmetic import copy
 from bloqs.primitives.iteration import Range, each, one_each
 from bloqs.primitives.prepare import PrepareState
 from bloqs.primitives.regions import MoveByKey, RegionTable, probed
+from bloqs.primitives.separable import reflect
 from bloqs.primitives.tables import LookUp, RotationTable
 
 
@@ -57,8 +58,7 @@ class _OnSlots(WiredEncoding):
         """Leave these amplitudes where `flag` is 0, if the later slots cancel against the first."""
         fields, points = self._slots(system)
         for point in points[1:]:
-            for pair in zip(points[0], point, strict=True):
-                w.add(CX, *pair)
+            copy(w, points[0], point)
         angles = tuple(
             (start, stop, turns_to_damp(signed_square(value), self.precision) - Fraction(1, 2))
             for start, stop, value in entries
@@ -66,12 +66,6 @@ class _OnSlots(WiredEncoding):
         w.add(X, flag)
         with w.when(equal_to(joined(*fields[1:], *points[1:]), 0)):
             w.add(RotationTable(len(index), angles), index=index, target=flag)
-
-
-def _reflect(w: Wiring, normals: Sequence[PrepareState], register: Qubits) -> None:
-    for normal in normals:
-        with w.conjugated(normal.adjoint(), state=register):
-            w.add(ReflectAboutZero(len(register)), x=register)
 
 
 @attrs.frozen(cache_hash=True)
@@ -104,10 +98,10 @@ class FactoredEncoding(_OnSlots):
     def wire(self, w: Wiring, system: Qubits, ancilla: Qubits) -> None:
         fields, _ = self._slots(system)
         for field in fields:
-            _reflect(w, self.each_slot, field)
-        _reflect(w, self.before, joined(*fields))
+            reflect(w, self.each_slot, field)
+        reflect(w, self.before, joined(*fields))
         self._damp(w, self.diagonal, fields[0], ancilla, system)
-        _reflect(w, self.after, fields[0])
+        reflect(w, self.after, fields[0])
 
 
 @attrs.frozen(cache_hash=True)

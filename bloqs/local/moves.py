@@ -13,8 +13,7 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 import attrs
-from qualtran import Bloq, QAny, QBit, QUInt
-from qualtran.bloqs.arithmetic import Add
+from qualtran import QAny, QBit, QUInt
 
 from bloqs.core.base import DTypes, WiredBloq
 from bloqs.core.gates import CX, H
@@ -22,18 +21,8 @@ from bloqs.core.sizes import at_least, bits_for
 from bloqs.core.symbols import Look
 from bloqs.core.wiring import Qubit, Qubits, Wiring, equal_parts, joined, partition
 from bloqs.local.alias import AliasDraw
-from bloqs.primitives.arithmetic import AddConstant
+from bloqs.primitives.arithmetic import AddConstant, adder, copy
 from bloqs.primitives.prepare import PrepareConditional
-
-
-def adder(bitsize: int) -> Bloq:
-    """|a>|b> -> |a>|a + b mod 2^bitsize>."""
-    return CX if bitsize == 1 else Add(QUInt(bitsize))
-
-
-def copy(w: Wiring, source: Qubits, target: Qubits) -> None:
-    for pair in zip(source, target, strict=True):
-        w.add(CX, *pair)
 
 
 def particle_bitsize(sizes: Iterable[int]) -> int:

@@ -17,19 +17,10 @@ from bloqs.core.sizes import bits_for
 from bloqs.core.symbols import ALL, Field, Look
 from bloqs.core.wiring import Qubit, Qubits, Wiring, equal_parts, joined, partition
 from bloqs.encodings.slots import SwapSlot
-from bloqs.local.moves import (
-    Jump,
-    Move,
-    Supply,
-    adder,
-    coordinates,
-    copy,
-    particle_bitsize,
-    widths_of,
-)
+from bloqs.local.moves import Jump, Move, Supply, coordinates, particle_bitsize, widths_of
 from bloqs.local.pointer import PreparePointer, SignTable
 from bloqs.local.schedule import EventTimes
-from bloqs.primitives.arithmetic import FlipIfEqual
+from bloqs.primitives.arithmetic import FlipIfEqual, adder, copy
 from bloqs.primitives.prepare import PrepareConditional, PrepareState
 from bloqs.primitives.tables import RotationTable
 

@@ -11,6 +11,7 @@ from contextlib import ExitStack
 import attrs
 import sympy
 from qualtran import Bloq, QAny, QBit, QUInt
+from qualtran.bloqs.arithmetic import Add
 from qualtran.bloqs.mcmt import And
 from qualtran.symbolics import SymbolicInt, is_symbolic
 
@@ -26,6 +27,24 @@ _FEWEST_SPARE = 8
 """The work qubits that a reflection may always borrow, so that a short one takes only Ands."""
 
 
+def copy(w: Wiring, source: Qubits, target: Qubits) -> None:
+    """XOR `source` into `target`."""
+    for pair in zip(source, target, strict=True):
+        w.add(CX, *pair)
+
+
+def swap(w: Wiring, first: Qubits, second: Qubits) -> None:
+    """Exchange two registers. Under a control, each pair of qubits takes one Toffoli."""
+    for a, b in zip(first, second, strict=True):
+        with w.conjugated(CX, a, b):
+            w.add(CX, b, a)
+
+
+def adder(bitsize: int) -> Bloq:
+    """The bloq for |a>|b> -> |a>|a + b mod 2^bitsize>."""
+    return CX if bitsize == 1 else Add(QUInt(bitsize))
+
+
 def _increment(w: Wiring, register: Qubits) -> None:
     if len(register) == 2:
         w.add(CX, register[1], register[0])
@@ -35,7 +54,7 @@ def _increment(w: Wiring, register: Qubits) -> None:
     w.add(X, register[-1])
 
 
-def _signed_digits(value: int, bitsize: int) -> list[tuple[int, int]]:
+def signed_digits(value: int, bitsize: int) -> list[tuple[int, int]]:
     """(place, ±1) of the fewest signed powers of two that sum to `value` mod 2^bitsize."""
     digits = []
     for place in range(bitsize):
@@ -63,7 +82,7 @@ class AddConstant(WiredBloq):
         return {"x": QUInt(self.bitsize)}
 
     def wire(self, w: Wiring, x: Qubits) -> None:
-        for place, sign in _signed_digits(self.value, self.bitsize):
+        for place, sign in signed_digits(self.value, self.bitsize):
             upper = x[: self.bitsize - place]
             with ExitStack() as stack:
                 for qubit in upper if sign < 0 else ():
@@ -71,7 +90,7 @@ class AddConstant(WiredBloq):
                 _increment(w, upper)
 
     def outline(self, o: Outline) -> None:
-        for place, _ in _signed_digits(self.value, abs(self.value).bit_length() + 1):
+        for place, _ in signed_digits(self.value, abs(self.value).bit_length() + 1):
             # A high digit saves a carry for each place, but a narrow register has none to save.
             carries = self.bitsize - 2 + o.controls - min(place, o.controls)
             o.ands(carries, held=carries - 1)

@@ -56,7 +56,6 @@ class RotateByGradient(WiredBloq):
         return {"word": QUInt(self.bitsize), "target": QBit(), "gradient": QUInt(self.bitsize)}
 
     def wire(self, w: Wiring, word: Qubits, target: Qubit, gradient: Qubits) -> None:
-
         def complement() -> None:  # which turns the addition into a subtraction
             for qubit in gradient:
                 w.emit(CX, target, qubit)

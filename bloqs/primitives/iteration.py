@@ -27,6 +27,13 @@ def one_each(values: Iterable[Any]) -> tuple[Range, ...]:
     return tuple((index, index + 1, value) for index, value in enumerate(values))
 
 
+def append_range(ranges: list[Range], start: int, stop: int, value: Any) -> None:
+    """Add a range to a table. One with the last range's value joins it, across any gap."""
+    if ranges and ranges[-1][2] == value:
+        start = ranges.pop()[0]
+    ranges.append((start, stop, value))
+
+
 def check_ranges(ranges: tuple[Range, ...], bitsize: int) -> None:
     edges = [0, *(edge for start, stop, _ in ranges for edge in (start, stop)), 2**bitsize]
     if not ranges or any(low > high for low, high in pairwise(edges)):

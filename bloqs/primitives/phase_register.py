@@ -19,7 +19,6 @@ from qualtran.symbolics import HasLength, SymbolicInt
 
 from bloqs.core.base import DTypes, WiredBloq
 from bloqs.core.gates import (
-    CX,
     CZ_GATE,
     DOUBLE,
     MINUS,
@@ -33,7 +32,7 @@ from bloqs.core.gates import (
 from bloqs.core.sizes import at_least, bits_for
 from bloqs.core.symbols import Look
 from bloqs.core.wiring import Outline, Qubits, Wiring
-from bloqs.primitives.arithmetic import ReflectAboutZero
+from bloqs.primitives.arithmetic import ReflectAboutZero, swap
 from bloqs.primitives.prepare import PrepareState
 
 SIGNIFICANT_BITS = 6
@@ -133,9 +132,7 @@ class FourierTransform(WiredBloq):
             for distance, other in enumerate(x[place + 1 : place + 1 + self.reach], 1):
                 with w.when([(other, 1)]):
                     w.add(PhaseShift(Fraction(1, 2 ** (distance + 1))), qubit)
-        for a, b in zip(x[: len(x) // 2], reversed(x), strict=False):
-            with w.conjugated(CX, a, b):
-                w.add(CX, b, a)
+        swap(w, x[: len(x) // 2], x[::-1][: len(x) // 2])
 
     def outline(self, o: Outline) -> None:
         o.add(PhaseShift(THETA), self.bitsize * (3 * self.reach + 2 * o.controls))

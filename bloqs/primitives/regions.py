@@ -9,14 +9,13 @@ from typing import Any, TypeAlias
 
 import attrs
 from qualtran import QAny, QInt, QUInt
-from qualtran.bloqs.arithmetic import Add
 
 from bloqs.core.base import DTypes, WiredBloq
 from bloqs.core.gates import CX, X
 from bloqs.core.sizes import bits_for
 from bloqs.core.symbols import Look
 from bloqs.core.wiring import Qubits, Wiring, joined, partition
-from bloqs.primitives.arithmetic import CyclicShift, _signed_digits
+from bloqs.primitives.arithmetic import CyclicShift, adder, signed_digits
 from bloqs.primitives.iteration import Range
 from bloqs.primitives.tables import LookUp
 
@@ -34,8 +33,7 @@ def _add(w: Wiring, addend: Qubits, total: Qubits, place: int, *, subtract: Any 
             stack.enter_context(w.conjugated(X, qubit))
             if subtract is not True:
                 stack.enter_context(w.conjugated(CX, subtract, qubit))
-        adder = Add(QUInt(len(total))) if len(total) > 1 else CX
-        w.add(adder, [*zeros, *addend][-len(total) :], total)
+        w.add(adder(len(total)), [*zeros, *addend][-len(total) :], total)
 
 
 @attrs.frozen(cache_hash=True)
@@ -75,7 +73,7 @@ class EvaluateQuadric(WiredBloq):
         for axis, index in enumerate(indices[:-1]):
             form = tuple((axes[1:], c) for axes, c in self.quadric if axes[:1] == (axis,))
             if not any(axes for axes, _ in form):
-                for place, sign in _signed_digits(terms.get((axis,), 0), self.bitsize):
+                for place, sign in signed_digits(terms.get((axis,), 0), self.bitsize):
                     _add(w, index, value, place, subtract=sign < 0)
                 continue
             half = attrs.evolve(self, quadric=tuple((axes, c // 2) for axes, c in form))
@@ -113,10 +111,8 @@ class MoveByKey(WiredBloq):
             (start, stop, sum((steps[a] == step) << n for n, (a, step) in enumerate(moves)))
             for start, stop, steps in self.steps
         )
-        indices, table = (
-            partition(point, *map(bits_for, self.shape)),
-            LookUp(len(key), len(moves), marks),
-        )
+        indices = partition(point, *map(bits_for, self.shape))
+        table = LookUp(len(key), len(moves), marks)
         with w.work(len(moves)) as flags, w.conjugated(table, key=key, value=flags):
             for flag, (axis, step) in zip(reversed(flags), moves, strict=True):
                 with w.when([(flag, 1)]):

@@ -5,6 +5,8 @@ The state is a small core, whose index along each axis names one of a few orthon
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import attrs
 from qualtran import QAny, QUInt
 
@@ -13,6 +15,13 @@ from bloqs.core.symbols import Look
 from bloqs.core.wiring import Qubits, Wiring, joined, partition
 from bloqs.primitives.arithmetic import ReflectAboutZero
 from bloqs.primitives.prepare import PrepareState
+
+
+def reflect(w: Wiring, normals: Sequence[PrepareState], register: Qubits) -> None:
+    """Apply the Householder reflection I - 2|v><v| for each state v in turn."""
+    for normal in normals:
+        with w.conjugated(normal.adjoint(), state=register):
+            w.add(ReflectAboutZero(len(register)), x=register)
 
 
 @attrs.frozen(cache_hash=True)
@@ -47,10 +56,8 @@ class AxisBasis(WiredBloq):
             w.add(self.repeats, state=period)
         if len(self.states) == 1:
             w.add(self.states[0], state=within)
-            return
-        for normal in self.states:
-            with w.conjugated(normal.adjoint(), state=within):
-                w.add(ReflectAboutZero(len(within)), x=within)
+        else:
+            reflect(w, self.states, within)
 
 
 @attrs.frozen(cache_hash=True)

@@ -44,7 +44,7 @@ class HistoryFrame(ScaledSystem):
     @lru_cache(maxsize=1024)  # noqa: B019
     def transient(self, order: int) -> Transient:
         """The cheapest: κ and N each have a factor c^K, and each node adds about c² to N."""
-        top = reached_levels(dict.fromkeys(self.nonlinear, 1.0), order)[-1]
+        top = reached_levels(self.nonlinear, order)[-1]
         return min(
             self._transients,
             key=lambda one: (

@@ -14,7 +14,7 @@ from bloqs.core.sizes import bits_for
 from bloqs.local.alias import AliasDraw, support
 from bloqs.local.moves import Jump, particle_bitsize
 from bloqs.local.pointer import SignTable
-from bloqs.primitives.iteration import Range
+from bloqs.primitives.iteration import Range, append_range
 from bloqs.primitives.prepare import PrepareConditional
 from bloqs.primitives.tables import RotationTable
 from carlq.methods.local import limits
@@ -122,10 +122,7 @@ class TableMaker:
                     outcome = outcome << width | step % size % 2**width
                 weights[outcome] = weights.get(outcome, 0) + whole_weight(chance)
             state = tuple((outcome, outcome + 1, weights[outcome]) for outcome in sorted(weights))
-            if states and states[-1][2] == state:
-                states[-1] = states[-1][0], row.stop, state
-            else:
-                states.append((row.start, row.stop, state))
+            append_range(states, row.start, row.stop, state)
         key = selector + particle_bitsize(self.sizes[read] for read in reads)
         # What was cut from a row is part of its loss, and a small loss is scaled away.
         spent = max(

@@ -71,16 +71,12 @@ class PaperMethod(StateMethod):
             coefficients=tuple(coefficients),
         )
 
-    @staticmethod
-    def _encoding(plan: PaperPlan) -> BandedBlockEncoding:
-        lift = plan.lift
-        return BandedBlockEncoding.from_entries(lift.entries, len(lift.state), plan.precision)
-
     def state(self, plan: PaperPlan) -> RegularizedCarleman:
-        lcu = PolynomialLCU(self._encoding(plan), plan.coefficients, plan.precision)
-        return RegularizedCarleman(
-            PrepareLiftedState.from_values(plan.lift.state, plan.precision), lcu
-        )
+        lift = plan.lift
+        encoding = BandedBlockEncoding.from_entries(lift.entries, len(lift.state), plan.precision)
+        lcu = PolynomialLCU(encoding, plan.coefficients, plan.precision)
+        prepare = PrepareLiftedState.from_values(lift.state, plan.precision)
+        return RegularizedCarleman(prepare, lcu)
 
     def readout(self, plan: PaperPlan, state: RegularizedCarleman) -> Readout:
         system, ancilla, counter = layout(state).values()

@@ -9,13 +9,13 @@ from typing import ClassVar, NamedTuple
 
 import attrs
 import numpy as np
-from numpy.typing import NDArray
 
 from carlq.descent import descend
 from carlq.methods.shared.blocks import Block, linear_blocks, nonlinear_blocks
-from carlq.methods.shared.lifted.levels import Array, Ladder, Scaling, Sector
+from carlq.methods.shared.lifted.levels import Ladder, Scaling, Sector
 from carlq.methods.shared.linear import balancing_exponents, log_norm, without_skew
 from carlq.methods.shared.stencils import Stencil
+from carlq.problem.systems.data import Array
 from carlq.problem.systems.forcing import hidden_groups
 from carlq.problem.systems.system import PolynomialSystem
 
@@ -81,8 +81,8 @@ class ScaledSystem:
     @cached_property
     def rate(self) -> float:
         """A bound on the logarithmic norm of F1."""
-        scalars = (block.shift for block, _ in self.linears if not block.norm)
-        return next(scalars) if not all(b.norm for b, _ in self.linears) else log_norm(self.system)
+        scalars = [block.shift for block, _ in self.linears if not block.norm]
+        return scalars[0] if scalars else log_norm(self.system)
 
     def transient(self, order: int) -> Transient:
         """The bound on ‖e^{F1·t}‖ for which the levels are scaled."""
@@ -168,7 +168,7 @@ def _scaling_starts(ladder: Ladder) -> Iterator[Scaling]:
     if len(ladder.levels) == 1:
         yield Scaling(False)
         return
-    best: NDArray[np.float64] = ladder.best_log_ratios(len(ladder.levels))
+    best = ladder.best_log_ratios(len(ladder.levels))
     for sectors in (False, True):
         yield Scaling(sectors, 0.0, float(best.max()))
         yield Scaling(sectors, 8.0, float(best.mean()))

@@ -8,7 +8,7 @@ That holds on the whole register, where A† takes the state. N is then a multip
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
@@ -55,7 +55,7 @@ class Sector(NamedTuple):
     strongest: Mapping[int, float]
 
 
-def reached_levels(degrees: Mapping[int, float], order: int) -> list[int]:
+def reached_levels(degrees: Collection[int], order: int) -> list[int]:
     reached = {1}
     for level in range(2, order + 1):
         if any(level - degree + 1 in reached for degree in degrees):

@@ -16,11 +16,7 @@ from bloqs.encodings.levels import IDENTITY, Branch
 from carlq.errors import LimitError
 from carlq.methods.plans import Plan
 from carlq.methods.shared.blocks import Block
-from carlq.methods.shared.lifted.design import (
-    LEAST_ERROR,
-    MOST_ERROR,
-    Design,
-)
+from carlq.methods.shared.lifted.design import LEAST_ERROR, MOST_ERROR, Design
 from carlq.methods.shared.lifted.levels import Sector
 from carlq.methods.shared.stencils import Stencil
 from carlq.options import Settings
