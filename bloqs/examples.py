@@ -384,7 +384,7 @@ def structured_encoding() -> SumEncoding:
 
 
 EXAMPLES = tuple(value for value in list(globals().values()) if isinstance(value, BloqExample))
-"""All of the above."""
+"""Every example in this module."""
 
 DOC_SPECS = tuple(
     BloqDocSpec(
@@ -395,4 +395,4 @@ DOC_SPECS = tuple(
     for kind in (getattr(public, name) for name in public.__all__)
     if isinstance(kind, type) and issubclass(kind, Bloq)
 )
-"""One for each public bloq, as Qualtran's documentation tools take them."""
+"""A spec for each public bloq, as Qualtran's documentation tools take them."""

@@ -35,7 +35,10 @@ def _names(flags: str | Iterable[str]) -> tuple[str, ...]:
 
 @attrs.frozen(cache_hash=True)
 class AmplificationRound(WiredBloq):
-    """A reflection of the good part, and one about the state that `whole` starts from."""
+    """One round: reflect the good part, and then reflect about the state that `whole` prepares.
+
+    `whole` is the amplification with no rounds.
+    """
 
     whole: AmplitudeAmplification
     look = Look("amplification round", "G", is_frame=True)

@@ -44,7 +44,7 @@ def apply_powers(
     """|j>|ψ> -> |j> step^(j + 1 - P/2)|ψ> for j < P, in P/2 steps.
 
     Args:
-        mirrored: A block in which the step acts as its inverse where the given qubit is 0.
+        mirrored: Opens a block in which the step acts as its inverse where the given qubit is 0.
     """
     top, *middle, last = power
     # Move the upper points down, so that the top qubit stands for P - 2^(m-1), not 2^(m-1).
@@ -63,7 +63,7 @@ def apply_powers(
 
 
 def outline_powers(o: Outline, points: SymbolicInt, step: Bloq) -> None:
-    """Bound `apply_powers`, apart from its mirrors."""
+    """Record bounds for `apply_powers`, apart from the gates of its `mirrored` blocks."""
     o.ands(2 * SIGNIFICANT_BITS**2 + 3 * o.controls, held=SIGNIFICANT_BITS)
     o.add(step, controlled=True, held=o.controls)
     o.add(step, points / 2 - 1)
@@ -71,7 +71,7 @@ def outline_powers(o: Outline, points: SymbolicInt, step: Bloq) -> None:
 
 @attrs.frozen(cache_hash=True)
 class HadamardTest(WiredBloq):
-    """From |0>, a state in which <Z> of the test qubit is Re <outcome|W|0>."""
+    """Prepare, from |0>, a state in which <Z> of the test qubit is Re <outcome|W|0>."""
 
     bloq: Bloq
     outcome: int = 0
@@ -89,7 +89,7 @@ class HadamardTest(WiredBloq):
 
 @attrs.frozen(cache_hash=True)
 class GroverStep(WiredBloq):
-    """Two reflections, whose product has eigenphases ±arccos <Z>. A control costs one And.
+    """The Grover step of a Hadamard test, with eigenphases ±arccos <Z>. A control costs one And.
 
     Args:
         spare: Work qubits that the caller has anyway, and a reflection may borrow.

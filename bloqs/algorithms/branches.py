@@ -1,4 +1,7 @@
-"""The nodes of the path-weighted LCU, and the tables that choose a branch out of one."""
+"""The nodes of the path-weighted LCU, and the tables that choose a branch out of a node.
+
+`paths.py` defines both terms.
+"""
 
 from __future__ import annotations
 
@@ -14,10 +17,11 @@ from bloqs.primitives.iteration import Range, append_range
 from bloqs.primitives.prepare import PrepareConditional
 
 NODE = Field("waiting bit", 1), Field("level")
-"""The fields of a node."""
+"""The parts of the node register, for drawings."""
 
 
 def node_index(level: int, waiting: bool, order: int) -> int:
+    """The value of the node register: the waiting bit, and then the level less 1."""
     return waiting << bits_for(order) | level - 1
 
 
@@ -43,7 +47,7 @@ class BranchWeights(PrepareConditional):
         flows: Mapping[int, Mapping[int, Fraction]],
         precision: int = DOUBLE,
     ) -> BranchWeights:
-        """From the signed weight of each branch, by key. Equal neighbours share a range."""
+        """Build it from the signed weight of each branch at each key."""
         ranges: list[Range] = []
         for key, weights in sorted(flows.items()):
             branches = sorted((code, flow) for code, flow in weights.items() if flow)

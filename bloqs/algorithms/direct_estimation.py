@@ -1,4 +1,4 @@
-"""Estimation of one real amplitude in half the runs: its size on W's own walk, its sign apart.
+"""Estimation of a real amplitude in half the runs, by finding its size and its sign apart.
 
 References:
     Brassard, Høyer, Mosca and Tapp, *Quantum Amplitude Amplification and Estimation*.
@@ -50,7 +50,7 @@ class Biased(WiredBloq):
 
     @property
     def bias(self) -> float:
-        """β."""
+        """The share β of the identity."""
         return math.sin(math.pi * self.turns) ** 2
 
     @property

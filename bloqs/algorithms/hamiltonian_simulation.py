@@ -33,7 +33,10 @@ MAX_LISTED_DEGREE = 512
 
 
 class SignalProcessing(WiredEncoding):
-    """A polynomial of an encoding's block, in `degree` steps that differ only in an angle."""
+    """The base of encodings that apply a polynomial to a block, with one further ancilla.
+
+    They take `degree` steps that differ only in an angle.
+    """
 
     encoding: WiredEncoding
 
@@ -66,7 +69,10 @@ class SignalProcessing(WiredEncoding):
 
 @attrs.frozen(cache_hash=True)
 class SignalStep(WiredBloq):
-    """-i times the walk where the signal is 0, or, `backwards`, its inverse where it is 1."""
+    """Apply -i times the walk where the signal is 0.
+
+    If it is `backwards`, it applies the inverse of that where the signal is 1.
+    """
 
     walk: WalkOperator
     backwards: bool

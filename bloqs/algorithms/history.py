@@ -25,8 +25,10 @@ from bloqs.primitives.prepare import PrepareState
 from bloqs.primitives.tables import outline_tables
 
 _TAYLOR_SHARE = 0.1
+"""The share of the error that the Taylor series may take. The solver has the rest."""
 _REACHES = (0.5, 0.65, 0.8)
-"""The values of α·h to try. The cost is flat near its least, which moves with the shift."""
+"""The values of α·h to try, for steps of length h. The best moves with the shift, and the cost is
+flat near it."""
 
 
 @attrs.frozen(cache_hash=True)
@@ -58,24 +60,26 @@ class PrepareClock(WiredBloq):
 
 
 class HistorySteps(NamedTuple):
-    """What a `HistoryEvolution` of these sizes takes."""
+    """The linear system and the solver's polynomial that a `HistoryEvolution` uses."""
 
     system: TaylorSteps
     polynomial: InversePolynomial
 
     @classmethod
     def of(cls, phase: float, exponent: float, bound: float, error: float) -> HistorySteps:
-        """The cheapest for α·t = `phase`, where the encoded matrix is short of A by exponent/t.
+        """Choose the cheapest pair that meets `error`.
 
         Args:
-            bound: On ‖e^{As}‖ up to t.
+            phase: α·t, where α is the normalization of the encoded matrix.
+            exponent: t times the multiple of the identity that the encoding leaves out of A.
+            bound: A bound on ‖e^{As}‖ for every s up to t.
         """
         options = []
         for steps in sorted({max(math.ceil(phase / reach), 1) for reach in _REACHES}):
             system = TaylorSteps.of(steps, 1, 1, phase, exponent)
             while bound * system.drift > _TAYLOR_SHARE * error:
                 system = system._replace(terms=system.terms + 1)
-            # Queries grow as κ, and N as κ over the idle steps. This is near the least product.
+            # The queries grow as κ, and α as κ/idle. This nearly minimizes their product.
             system = system._replace(idle=math.ceil(0.85 * system.intake * steps) + 1)
             options.append((system.condition_number(bound), system))
         kappa, system = min(options, key=lambda o: o[0] / math.sqrt(o[1].alpha * o[1].idle))
@@ -86,7 +90,7 @@ class HistorySteps(NamedTuple):
 
     @property
     def alpha(self) -> float:
-        """The normalization, for no growth."""
+        """The normalization of the evolution, without its factor e^{growth·t}."""
         return self.polynomial.normalization / (self.system.alpha * self.system.idle)
 
 

@@ -23,22 +23,24 @@ from bloqs.algorithms.phase_factors import ANGLE_SHARE, SHRINK, signal_angles
 _LEAST_CONDITION = 1.25
 """At κ = 1 the range is a point, and y is undefined."""
 _CELLS = 512
+"""The number of cells into which the gap is cut, to bound the peak of p."""
 
 
 @attrs.frozen(cache_hash=True)
 class InversePolynomial:
-    """The one of least degree whose distance from 1/x is at most error·κ, with its angles."""
+    """The polynomial p of least degree whose distance from 1/x is at most error·κ."""
 
     condition_number: float
     error: float
 
     @property
     def _gap(self) -> float:
+        """a = 1/κ, below which p need not be near 1/x."""
         return 1 / max(self.condition_number, _LEAST_CONDITION)
 
     @cached_property
     def _half(self) -> int:
-        """n. The relative error is 1/cosh(2n·artanh a)."""
+        """The degree n of the Chebyshev polynomial. The relative error is 1/cosh(2n·artanh a)."""
         reach = math.acosh(1 / ((1 - ANGLE_SHARE) * self.error))
         return max(math.ceil(reach / (2 * math.atanh(self._gap))), 2)
 
@@ -47,7 +49,7 @@ class InversePolynomial:
         return 2 * self._half - 1
 
     def _residual_in_gap(self, shares: NDArray[np.float64]) -> NDArray[np.float64]:
-        """r at these multiples of a, which falls as they rise from 0 to 1."""
+        """Evaluate r at these multiples of a. It falls as they rise from 0 to 1."""
         a, steps = self._gap, 2.0 * self._half
         top = steps * math.atanh(a)
         here = steps * np.arcsinh(a * np.sqrt((1 - shares**2) / (1 - a * a)))
@@ -67,7 +69,7 @@ class InversePolynomial:
         return max(peak, 1 + self.error) / (a * SHRINK)
 
     def values(self, angles: NDArray[np.float64]) -> NDArray[np.float64]:
-        """p at the cosines of these angles, which are below π/2."""
+        """Evaluate p at the cosines of these angles, which are below π/2."""
         a, steps, x = self._gap, 2 * self._half, np.cos(angles)
         phases = steps * np.arctan2(np.sqrt(np.maximum(x * x - a * a, 0)), np.sin(angles))
         inside = self._residual_in_gap(np.minimum(x / a, 1))

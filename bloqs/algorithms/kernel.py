@@ -31,33 +31,35 @@ from scipy.optimize import brentq, minimize_scalar
 from scipy.special import erfc, erfcx
 
 MAX_SUMMED_POINTS = 2**18
+"""The finest grid whose weights are listed."""
 
 _SMOOTHING, _TAIL, _ALIASING, SIMULATION = 0.4, 0.4, 0.05, 0.15
-"""The shares of the error. The degree is sensitive only to the first two."""
+"""The shares of the error for I, for the weights that are left out, for the spacing, and for the
+Hamiltonian simulation. The degree is sensitive only to the first two."""
 
 
 def _log_smoothing(a: float, width: float) -> float:
-    """ln I, on the path that is near the best."""
+    """The logarithm of I, on a path that is near the best."""
     height = max(2 * a * width**2, 1.1)
     c = math.sqrt(height**2 - 1)
     return a * (1 - height) + (c / (2 * width)) ** 2 + math.log(erfcx(c / (2 * width)) / c)
 
 
 def _log_tail(a: float, width: float, reach: float) -> float:
-    """ln of a bound on ∫|f| past ±reach."""
+    """The logarithm of a bound on ∫|f| past ±reach."""
     x = reach / (2 * width)
     factor = 2 * width * erfcx(x) / (math.sqrt(math.pi) * (1 + reach**2))
     return a - 1 / (4 * width**2) - x**2 + math.log(factor)
 
 
 class Kernel(NamedTuple):
-    """f, and how far and how finely it has to be sampled.
+    """The kernel f, with how far and how finely it has to be sampled.
 
     Attributes:
         a: Trades the sum of the weights, about e^a, against the reach.
-        width: γ.
+        width: γ, which sets the width of the Gaussian factor.
         reach: The weights past ±reach, and the last on each side within it, may be left out.
-        slack: 2a + X.
+        slack: 2a + X, by which 2π/h must exceed ‖L‖t.
     """
 
     a: float
@@ -67,7 +69,7 @@ class Kernel(NamedTuple):
 
     @classmethod
     def of(cls, a: float, error: float) -> Kernel:
-        """The narrowest with this a that is within its shares of `error`."""
+        """The narrowest kernel with this a that is within its shares of `error`."""
         smoothing, tail = (math.log(share * min(error, 0.1)) for share in (_SMOOTHING, _TAIL))
         widest = 2 * math.sqrt(a - smoothing) / a + 1
         width = brentq(lambda g: _log_smoothing(a, g) - smoothing, 0.3, widest) * (1 + 1e-9)
@@ -77,18 +79,18 @@ class Kernel(NamedTuple):
 
     @property
     def mass(self) -> float:
-        """∫|f| over the whole line."""
+        """The integral of |f| over the whole line."""
         return math.exp(self.a) * float(erfc(1 / (2 * self.width)))
 
     def size(self, k: ArrayLike) -> NDArray[np.float64]:
-        """|f(k)|."""
+        """Evaluate |f(k)|."""
         square = 1 + np.square(k)
         return np.exp(self.a - square / (4 * self.width**2)) / (math.pi * square)
 
 
 @lru_cache(maxsize=1024)
 def cheapest_kernel(error: float, fixed: float = 1.0) -> Kernel:
-    """That with the least sum of weights times degree, where the degree goes as reach + `fixed`."""
+    """The kernel with the least product of its mass and the degree, taken as reach + `fixed`."""
 
     def cost(log_a: float) -> float:
         kernel = Kernel.of(math.exp(log_a), error)
@@ -106,7 +108,7 @@ class KernelGrid(NamedTuple):
 
     @classmethod
     def of(cls, kernel: Kernel, damping: float) -> KernelGrid:
-        """The smallest that will do where ‖L‖t is at most `damping`."""
+        """The smallest grid that meets the kernel's error if ‖L‖t is at most `damping`."""
         points = math.ceil(kernel.reach * (damping + kernel.slack) / math.pi) + 2
         return cls(kernel, (points - 1).bit_length())
 
@@ -119,13 +121,13 @@ class KernelGrid(NamedTuple):
         return self.kernel.reach + self.spacing
 
     def weights(self) -> NDArray[np.float64]:
-        """h|f(k)| at each point."""
+        """The size h|f(k)| of the weight at each point."""
         points = self.radius - self.spacing * np.arange(2**self.bitsize)
         return self.spacing * self.kernel.size(points)
 
     @property
     def mass(self) -> float:
-        """The sum of the weights. On a very fine grid, the integral that it equals."""
+        """The sum of the weights. On a grid too fine to list, it is found as an integral."""
         if 2**self.bitsize <= MAX_SUMMED_POINTS:
             return math.fsum(self.weights())
         return self.kernel.mass - 2 * quad(self.kernel.size, self.radius, math.inf)[0]

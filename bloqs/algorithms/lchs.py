@@ -57,7 +57,7 @@ class PrepareTerms(WiredBloq):
 
     Args:
         bitsize: Width of k.
-        weights: Those of k·Re A, of Im A, and of the skew part if there is one.
+        weights: The weights of k·Re A, of Im A, and of the skew part if there is one.
 
     Registers:
         hot: One qubit for each bit of k, and one for the constant in k. All 0 for the other terms.
@@ -99,11 +99,14 @@ class PrepareTerms(WiredBloq):
 
 @attrs.frozen(cache_hash=True)
 class Pencil(WiredEncoding):
-    """A self-inverse encoding of k·Re A + Im A + Im Q, where k = radius·(1 - 2j/2^bitsize).
+    """The Hamiltonian k·Re A + Im A + Im Q for every k at once, as a self-inverse encoding.
+
+    A register holds j, and k = radius·(1 - 2j/2^bitsize). `encoding` encodes A, and `skew` encodes
+    Q.
 
     Registers:
         system: j, unchanged, then the system of A.
-        ancilla: Those of `PrepareTerms`, then those that the two encodings share.
+        ancilla: The registers of `PrepareTerms`, then the ancillas that the two encodings share.
     """
 
     encoding: WiredEncoding
@@ -199,11 +202,11 @@ class PrepareKernel(WiredBloq):
 
 
 class Schedule(NamedTuple):
-    """What an `LCHS` of these sizes takes.
+    """The grid, the normalization and the degree that an `LCHS` uses.
 
     Attributes:
         grid: The points of k.
-        alpha: The normalization, for no growth.
+        alpha: The normalization, without its factor e^{growth·t}.
         simulation_error: The error allowed to each Hamiltonian simulation.
         degree: The number of steps of the walk.
     """
@@ -215,7 +218,10 @@ class Schedule(NamedTuple):
 
     @classmethod
     def of(cls, alpha: float, skew: float, offset: float, time: float, error: float) -> Schedule:
-        """For encodings with normalizations `alpha` and `skew`, the first with Re A ⪯ `offset`."""
+        """Choose them for encodings of A and of Q whose normalizations are `alpha` and `skew`.
+
+        No eigenvalue of the encoded Re A may exceed `offset`.
+        """
         fixed = float(f"{1 + skew / alpha + 8 / (alpha * time + 1e-3):.2g}")
         grid = KernelGrid.of(cheapest_kernel(error, fixed), (offset + alpha) * time)
         mass = grid.mass

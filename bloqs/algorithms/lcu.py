@@ -172,6 +172,7 @@ class PolynomialLCU(WiredEncoding):
 
     @cached_property
     def _weights(self) -> list[Fraction] | None:
+        """The signed weights a_i·α_A^i, or None if they are symbolic."""
         alpha = getattr(self.encoding, "exact_alpha", None) or self.encoding.alpha
         if isinstance(self.coefficients, HasLength) or is_symbolic(alpha):
             return None

@@ -1,4 +1,4 @@
-"""The lifted state, evolved by a block encoding of e^{At}."""
+"""The circuit that prepares the lifted state, and evolves it by a block encoding of e^{At}."""
 
 from __future__ import annotations
 
@@ -24,15 +24,15 @@ class LiftedEvolution(WiredBloq):
         order: The highest level.
         start: The superposition of levels to start from.
         prepare: Takes one slot from |0> to x0/‖x0‖. None when there is one variable.
-        evolution: Acts on the sector, the level and the slots. None if it is a number.
-        gather: If given, the starting level is copied into the sector, so that each has an
-            evolution of its own, and the inverse of this adds them up.
+        evolution: Acts on the sector, the level and the slots. None if e^{At} is only a number.
+        gather: If it is given, the starting level is copied into `sector`, so that each starting
+            level has an evolution of its own. The inverse of `gather` then adds them up.
 
     Registers:
         sector: The starting level, less 1.
         level: k - 1.
         slots: The state.
-        ancilla: Those of the evolution.
+        ancilla: The ancillas of the evolution.
     """
 
     order: SymbolicInt

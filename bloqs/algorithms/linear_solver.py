@@ -126,9 +126,9 @@ class LinearSolver(SignalProcessing):
     def wire(self, w: Wiring, system: Qubits, ancilla: Qubits) -> None:
         self.check_listable()
         signal, flags = ancilla[0], ancilla[1:]
-        with w.conjugated(H, signal):  # which takes the real part of the polynomial
+        with w.conjugated(H, signal):  # this takes the real part of the polynomial
             for index in range(self.degree):
-                # Without the phases, each later query and the next cancel.
+                # With the control off there are no phases, and the later queries cancel in pairs.
                 with w.under(None if index else w.control):
                     w.add(self.encoding, system=system, ancilla=flags, undo=index % 2 == 0)
                 phase = ProjectorPhase(len(flags), PhaseFactor(self._polynomial, index))

@@ -31,12 +31,12 @@ class Unprepare(WiredBloq):
 
 @attrs.frozen(cache_hash=True)
 class Observed(WiredBloq):
-    """A bloq that prepares a state, and then its overlap with some weights, as the amplitude of 0.
+    """Prepare a state, and leave its overlap with some weights as the amplitude of 0.
 
     Args:
-        state: Its registers are this bloq's.
-        weights: Unprepares them.
-        first: The first qubit of those that `weights` acts on, numbered through the signature.
+        state: Prepares the state. This bloq has its registers.
+        weights: Undoes the preparation of the weights.
+        first: The first qubit that `weights` acts on, numbered through the signature.
     """
 
     state: Bloq

@@ -1,10 +1,11 @@
-"""The path-weighted LCU: p(A)y0 as a sum over paths through the levels.
+"""The path-weighted LCU, which finds p(A)y0 as a sum over paths through the levels.
 
-In Horner's form, p(A)y0 = c_0·y0 + B_1(c_1·y0 + B_2(...)). A node is a level, and a bit that says
-whether its term is still waiting to join. Each step moves along the edges of one factor. Given
-the flow through each edge, which is the total weight of the paths that use it, the step prepares
-an edge by its share of the source's flow and unprepares it by its share of the target's. The
-square roots telescope, and a path's amplitude is its weight over the total flow, N.
+In Horner's form, p(A)y0 = c_0·y0 + B_1(c_1·y0 + B_2(...)). A *node* is a level, and a bit that says
+whether its term is still waiting to join. Each step moves along the edges of one factor. An edge's
+*branch* says what it does: stay, join, or apply one F_j. Its *flow* is the total weight of the
+paths that use it. The step prepares an edge by its share of the source's flow and unprepares it by
+its share of the target's. The square roots telescope, and a path's amplitude is its weight over the
+total flow, N.
 """
 
 from __future__ import annotations
@@ -58,7 +59,10 @@ class PrepareNodes(PrepareState):
 
 
 def _drop(branch: int, order: SymbolicInt) -> int:
-    """What a branch subtracts from the node. Joining clears the top bit, at no cost to count."""
+    """What a branch subtracts from the node register.
+
+    Joining clears the top bit. That adds nothing to the counts, so a symbolic order leaves it out.
+    """
     if branch == JOIN:
         return 0 if is_symbolic(order) else 1 << bits_for(order)
     return max(branch - 1, 0)
@@ -72,9 +76,9 @@ class PathStep(WiredBloq):
         order: The highest level of the whole circuit.
         slot_bitsize: The width of a slot.
         branches: The branch that each value of the branch register stands for.
-        prepare: The branches out of each node.
-        unprepare: The branches into each node.
-        apply: The action on the slots, if any branch has one. It may use fewer than `order`.
+        prepare: Prepares the branches out of each node.
+        unprepare: Prepares the branches into each node, and is undone.
+        apply: The action on the slots, if any branch has one. It may use fewer slots than `order`.
 
     Registers:
         node: The waiting bit, then the level.
@@ -114,7 +118,7 @@ class PathStep(WiredBloq):
         encodings: Mapping[int, WiredEncoding],
         precision: int = DOUBLE,
     ) -> PathStep:
-        """From the edges of a step. A degree with no encoding is a number, held in the flows."""
+        """Build a step from its edges. An F_j with no encoding is a number, held in the flows."""
         edges = list(edges)
         branches = tuple(sorted({edge.branch for edge in edges}))
         leaving: dict[int, dict[int, Fraction]] = defaultdict(dict)
@@ -258,7 +262,7 @@ class PathWeightedLCU(WiredBloq):
         for step in self.steps:
             if isinstance(step, RunStep):
                 step.outline_layers(o, layers=self.repeats, steps=self.repeats)
-                # The outline of a run has counted its last failure, but for the other node.
+                # A run's outline counts its last failure, but not the test of the other node.
                 o.add(CountFailure(step.registers["node"], counter), self.repeats)
                 o.add(CountFailure(step.registers["ancilla"], counter), 0)  # the widest, for qubits
             else:

@@ -26,12 +26,13 @@ SHRINK = 0.99
 """The factor on the polynomial. Angles can be found only for one that stays below 1."""
 
 MAX_SOLVED_DEGREE = 2**17
+"""The highest degree whose angles are found. Any degree can be counted."""
 ANGLE_SHARE = 0.1
 """The share of the error that is kept for finding the angles in double precision."""
 
 
 def _log_tail(phase: float, excess: float) -> float:
-    """ln of a bound on Σ|J_n(phase)| over |n| ≥ phase + excess.
+    """The logarithm of a bound on Σ|J_n(phase)| over |n| ≥ phase + excess.
 
     By Kapteyn's inequality |J_n| ≤ e^{-n(a - tanh a)}, where cosh a = n/phase. From each n to the
     next, that bound falls by at least e^{-a}.
@@ -63,7 +64,10 @@ def degree_for(phase: SymbolicFloat, error: float) -> SymbolicInt:
 
 @attrs.frozen(cache_hash=True)
 class JacobiAnger:
-    """SHRINK·Σ J_n(phase) z^n over |n| ≤ degree/2, as a product of Y rotations and diag(z, 1)."""
+    """The polynomial SHRINK·Σ J_n(phase) z^n, over |n| ≤ degree/2.
+
+    Its `turns` are the Y rotations that give it, in alternation with diag(z, 1).
+    """
 
     phase: float
     degree: int
@@ -80,8 +84,11 @@ class JacobiAnger:
 
 
 def signal_angles(coefficients: NDArray[np.float64], allowed: float) -> NDArray[np.float64]:
-    """The angles, in radians, of the product of rotations and diag(z, 1) that has this polynomial
-    in z off its diagonal. It warns if they miss the polynomial by more than `allowed`."""
+    """Find the angles, in radians, for a polynomial in z with these coefficients.
+
+    The product of those rotations and diag(z, 1) has the polynomial off its diagonal. There is a
+    warning if it misses by more than `allowed`.
+    """
     import nlft_qsp
     from nlft_qsp.solvers import nlfft, weiss
 
@@ -100,10 +107,10 @@ def signal_angles(coefficients: NDArray[np.float64], allowed: float) -> NDArray[
 
 
 class Polynomial(Hashable, Protocol):
-    """One that signal processing applies."""
+    """A polynomial that signal processing can apply."""
 
     def turns(self) -> NDArray[np.float64]:
-        """All its angles."""
+        """All its angles, in turns."""
 
 
 @lru_cache(maxsize=8)

@@ -1,8 +1,9 @@
 """Runs of equal steps, which let a path-weighted LCU have a million steps and few angles.
 
-A run takes the slots from a level `source` to a level `target`, both given and both unchanged.
-Where its ancillas and the counter are 0, it applies that block of B^m over the block's weight.
-It leaves its last failure in the ancillas, for the caller to count.
+A *run* applies one factor B m times. It takes the slots from a level `source` to a level `target`,
+which are both given and both unchanged. Where its ancillas and the counter are 0, it applies that
+block of B^m, divided by the block's weight. It leaves its last failure in the ancillas, for the
+caller to count.
 """
 
 from __future__ import annotations
@@ -42,11 +43,15 @@ def _pair_index(source: int, target: int, order: int) -> int:
 
 @attrs.frozen(cache_hash=True)
 class SharedStep(WiredBloq):
-    """One step of a run. It hops by the F_j that joins its two levels, or stays by 1 or by F1.
+    """One step of a run.
+
+    Between different levels it applies the F_j that joins them. Within one level it applies a
+    combination of the identity and F1.
 
     Args:
-        degree: Gives the branch from the two levels: 0 to stay, or which F_j. None if all stay.
-        stay: The odds of the identity and of F1, by the target.
+        degree: Looks up the branch from the two levels: 0 to stay, or the place of F_j among the
+            degrees. None if every step stays.
+        stay: Prepares the choice between the identity and F1, by the target level.
         apply: The action of each branch and each outcome of `stay` on the slots.
 
     Registers:
@@ -75,7 +80,7 @@ class SharedStep(WiredBloq):
         encodings: Mapping[int, WiredEncoding],
         precision: int = DOUBLE,
     ) -> SharedStep:
-        """From the weights of the identity and of F1 at each level, and the F_j by degree."""
+        """Build it from the weights of the identity and of F1 at each level, and the F_j."""
         order = max(stays)
         degrees = sorted(degree for degree in encodings if degree <= order)
         codes = {
@@ -95,7 +100,7 @@ class SharedStep(WiredBloq):
 
     @classmethod
     def symbolic(cls, order: SymbolicInt, encodings: Mapping[int, WiredEncoding]) -> SharedStep:
-        """With any weights, for symbolic counts."""
+        """Build a step whose symbolic counts hold for any weights."""
         level, count = bits_for(order), len(encodings)
         actions = step_actions(sorted(encodings), encodings)
         return cls(
@@ -150,14 +155,14 @@ def step_actions(
 
 @attrs.frozen(cache_hash=True)
 class StepRun(WiredBloq):
-    """2^n steps: prepare the level in the middle, run each half, and unprepare it.
+    """A run of 2^n steps: prepare the level in the middle, run each half, and unprepare it.
 
     Args:
-        step: What is repeated.
-        middles: For runs of 2, 4, ..., 2^n steps, what prepares the middle level from the source
-            and the target, and what unprepares it. Both are None if there is one level. For
+        step: The step that is repeated.
+        middles: For runs of 2, 4, ..., 2^n steps, the pair of tables that prepare and unprepare the
+            middle level, by the source and the target. A pair is None if there is one level. For
             symbolic counts, `HasLength(n)`.
-        counter_bitsize: Enough for the failures of the whole circuit.
+        counter_bitsize: Width of a counter that holds the failures of the whole circuit.
 
     Registers:
         source: k' - 1, unchanged.
@@ -191,7 +196,7 @@ class StepRun(WiredBloq):
     def middle(
         prepare: Shares, unprepare: Shares, order: int, precision: int = DOUBLE
     ) -> tuple[BranchWeights, BranchWeights] | None:
-        """One entry of `middles`."""
+        """Build one entry of `middles` from the weights of the middle levels."""
 
         def table(shares: Shares) -> BranchWeights:
             states = {
@@ -238,7 +243,7 @@ class StepRun(WiredBloq):
             w.add(tables[1], key=joined(source, target), state=middle, undo=True)
 
     def outline(self, o: Outline) -> None:
-        """A bound on each step with one pair of tables and one failure, the caller's included."""
+        """Charge each step one pair of tables and one failure count, which covers the caller's."""
         order, sizes = self.step.apply.order, self.step.registers
         level, counter = sizes["target"], self.counter_bitsize
         # Each pair of levels has an angle a bit, and one more where the bits above it change
@@ -261,9 +266,9 @@ class RunStep(WiredBloq):
     the two nodes, and unprepares the one that it came from.
 
     Args:
-        prepare: The nodes that each node leads to.
-        unprepare: The nodes that lead to each node.
-        run: None if the step only lets terms join or wait.
+        prepare: Prepares the nodes that each node leads to.
+        unprepare: Prepares the nodes that lead to each node, and is undone.
+        run: The run, or None if the step only lets terms join or wait.
 
     Registers:
         node: The waiting bit, then the level.
@@ -294,7 +299,7 @@ class RunStep(WiredBloq):
         run: StepRun | None,
         precision: int = DOUBLE,
     ) -> RunStep:
-        """From the flow between each pair of nodes, a node being a level and whether it waits."""
+        """Build it from (source, target, flow) triples. A node is a level and whether it waits."""
         leaving: dict[int, dict[int, Fraction]] = {}
         arriving: dict[int, dict[int, Fraction]] = {}
         for source, target, flow in flows:
@@ -306,7 +311,7 @@ class RunStep(WiredBloq):
 
     @classmethod
     def symbolic(cls, order: SymbolicInt, run: StepRun | None) -> RunStep:
-        """With any flows, for symbolic counts.
+        """Build a step whose symbolic counts hold for any flows.
 
         A level leads to any of those below it. A waiting one joins or waits, which is two paths
         through the bits of the other node.
@@ -355,7 +360,10 @@ class RunStep(WiredBloq):
         self.outline_layers(o, layers=1, steps=self.length)
 
     def outline_layers(self, o: Outline, layers: SymbolicInt, steps: SymbolicInt) -> None:
-        """Bound some layers like this one, whose runs are no longer and have `steps` in all."""
+        """Record bounds for `layers` bloqs like this one, whose runs have `steps` steps in all.
+
+        None of their runs may be longer than this one's.
+        """
         o.add(self.prepare, layers)
         if self.run:
             o.ands(layers * o.controls, held=o.controls)

@@ -1,4 +1,4 @@
-"""A run that leaves the solution itself in one register: in the user's units, with its offset."""
+"""The circuit that leaves the solution itself in a register, in the user's units and offset."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from bloqs.primitives.tables import RotationTable
 
 @attrs.frozen(cache_hash=True)
 class FieldUnits(RotationTable):
-    """Damps each field by its unit, and removes those that only carry forcing."""
+    """The rotations that damp each field by its unit, and remove fields that only carry forcing."""
 
     look = Look("field units", "Units", {"index": "f"}, family="oracle")
     part = "field units"
@@ -28,7 +28,8 @@ class SolutionState(WiredBloq):
         run: Leaves the solution less its offset in a slot, where its other qubits are 0.
         slot: The qubits of that slot, numbered through the signature.
         units: Acts on the field, which comes first in the slot. None if all units are the same.
-        offset: The odds of the run and of the offset, and what prepares it. None if it is 0.
+        offset: The preparation that chooses between the run and the offset, and the bloq that
+            prepares the offset. None if the offset is 0.
 
     Registers:
         flags: The choice of the offset, the qubit that is damped, and the run's other qubits.

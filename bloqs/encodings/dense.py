@@ -1,4 +1,4 @@
-"""A small real matrix from its singular value decomposition, at the best α there is."""
+"""A block encoding of a small real matrix from its singular values, with the least possible α."""
 
 from __future__ import annotations
 
@@ -20,12 +20,15 @@ from bloqs.primitives.iteration import one_each
 from bloqs.primitives.tables import RotationTable
 
 _Givens = tuple[int, int, Fraction]
-"""Two indices that differ in one bit, the lower first, and the turns of the rotation between."""
+"""A Givens rotation: two indices that differ in one bit, the lower first, and an angle in turns."""
 
 
 def _singular_factors(matrix: Any, precision: int) -> tuple[Any, Any, Any]:
-    """U, Σ and Vᵀ. The iteration can stall where singular values agree to their last bit, so it is
-    then run on columns that are shortened unequally, by less than `precision` can tell."""
+    """The singular value decomposition, as U, Σ and Vᵀ.
+
+    The iteration can stall where singular values agree to their last bit. It is then run again on
+    columns that are shortened unequally, by less than `precision` can tell.
+    """
     try:
         return mpmath.svd_r(matrix)
     except RuntimeError:
@@ -72,8 +75,8 @@ class DenseEncoding(WiredEncoding):
         bitsize: For symbolic counts, the width of the index, if the size is only a bound.
 
     Registers:
-        system: The index. Those past the matrix stay among themselves.
-        ancilla: One qubit, for Σ.
+        system: The index. Indices past the matrix are mapped only to one another.
+        ancilla: One qubit, whose rotation applies Σ.
     """
 
     matrix: tuple[tuple[Fraction, ...], ...] | Shaped

@@ -32,7 +32,7 @@ def both_ways(
 
 @attrs.frozen(cache_hash=True)
 class _SelfInverse(WiredEncoding):
-    """One query of an encoding and one of its inverse, with one more ancilla."""
+    """The base of encodings that are their own inverse. They query U once, and U† once."""
 
     encoding: WiredEncoding = attrs.field(converter=standard_form)
     is_self_inverse = True
@@ -55,7 +55,7 @@ class _SelfInverse(WiredEncoding):
 
 
 def first_qubit(register: Qubits) -> Qubit:
-    """That of a register. If its width is symbolic, a stand-in on which gates can be counted."""
+    """The first qubit of a register, or a stand-in for counting if its width is symbolic."""
     return first if isinstance(first := register[0], int) else -1
 
 
@@ -155,7 +155,7 @@ class SelfInverseEncoding(_SelfInverse):
 
 
 def self_inverse(encoding: Any) -> WiredEncoding:
-    """`encoding` if it says that it `is_self_inverse`, and otherwise its Hermitian part."""
+    """Return `encoding` if it is marked `is_self_inverse`, and otherwise its Hermitian part."""
     given = encoding.encoding if isinstance(encoding, StandardForm) else encoding
     known = getattr(given, "is_self_inverse", False)
     return standard_form(encoding) if known else HermitianPart(encoding)

@@ -36,7 +36,10 @@ _OWN_ANCILLAS = 4
 
 
 def _rotation(zero: float | Fraction, one: float | Fraction) -> RotationTable:
-    """Towards these weights. As a table it can use a phase gradient when it is controlled."""
+    """The rotation that takes |0> to a state with these squared amplitudes, up to a factor.
+
+    It is a table of one angle, so that under a control it can use a phase gradient.
+    """
     return RotationTable(0, ((0, 1, turns_towards(Fraction(zero), Fraction(one), DOUBLE)),))
 
 
@@ -45,7 +48,7 @@ _ANY_ROTATION = _rotation(1, 2)
 
 @attrs.frozen(cache_hash=True)
 class FlipIfStepping(WiredBloq):
-    """Flip the target if start ≤ clock < stop."""
+    """Flip the target if start ≤ clock < stop, which marks the Taylor steps among the idle ones."""
 
     bitsize: SymbolicInt
     start: SymbolicInt
@@ -87,7 +90,10 @@ class AdvanceClock(WiredBloq):
 
 @attrs.frozen(cache_hash=True)
 class NextTerm(WiredBloq):
-    """|k> -> |k + 1>/(k + 1) where `value` stays 0, for k < `terms` in a step that is not idle."""
+    """Move to the next Taylor term: |k> -> |k + 1>/(k + 1), in the part where `value` stays 0.
+
+    That part is 0 unless k < `terms` and `stepping` is 1.
+    """
 
     terms: SymbolicInt
     look = Look(
@@ -124,7 +130,10 @@ class NextTerm(WiredBloq):
 
 @attrs.frozen(cache_hash=True)
 class SumTerms(WiredBloq):
-    """Σ_k a_k|k> -> Σ_k ratio^k·a_k|0> + ..., up to a norm. Those weights are a product state."""
+    """Add up the terms of a step: Σ_k a_k|k> -> Σ_k ratio^k·a_k|0> + ..., up to a norm.
+
+    The weights ratio^k form a product state, so this takes one rotation a qubit.
+    """
 
     bitsize: SymbolicInt
     ratio: SymbolicFloat

@@ -1,4 +1,8 @@
-"""A Carleman matrix whose levels are scaled and shifted, as a block encoding."""
+"""A block encoding of a Carleman matrix whose levels are scaled, and whose diagonal is shifted.
+
+The matrix is made of *blocks*, one for each pair of levels. Several such matrices may stand side by
+side, and the register that selects one holds its *sector*.
+"""
 
 from __future__ import annotations
 
@@ -28,12 +32,12 @@ IDENTITY = 0
 
 
 class Branch(NamedTuple):
-    """One kind of block.
+    """One term of the linear combination: all the blocks that come from one F_j, or the diagonal.
 
     Attributes:
         degree: j, for the blocks (k, k + j - 1), or `IDENTITY`.
-        strengths: By (sector, level arrived at), the factor on F_j/α_j in each slot in use, or
-            on the identity. A missing one is 0.
+        strengths: For each (sector, level arrived at), the factor on F_j/α_j in each slot in use,
+            or on the identity. A missing factor is 0.
         fill: The multiple of the identity that each slot not in use adds.
     """
 
@@ -42,14 +46,14 @@ class Branch(NamedTuple):
     fill: Fraction = Fraction(0)
 
     def alpha(self, slots: int) -> Fraction:
-        """Its share of the normalization, where one of `slots` slots is chosen."""
+        """The branch's part of the normalization, if the circuit chooses among `slots` slots."""
         largest = max(map(abs, [self.fill, *self.strengths.values()]))
         return largest * (1 if self.degree == IDENTITY else slots)
 
 
 @attrs.frozen(cache_hash=True)
 class LevelWeights(RotationTable):
-    """The size of each block, by its branch and its level."""
+    """The rotations that damp each block to its size, by its branch and its level."""
 
     look = Look("value oracle", "O_H", {"index": "ℓ"}, family="oracle", selected=("target",))
     part = "value oracle"
@@ -57,7 +61,7 @@ class LevelWeights(RotationTable):
 
 @attrs.frozen(cache_hash=True)
 class ScaledCarleman(WiredEncoding):
-    """Carleman matrices side by side, one a sector, with a factor of its own on every block.
+    """A block encoding of one Carleman matrix for each sector, with its own factor on each block.
 
     The branch and the slot are chosen with fixed odds, and one table damps each block to its size.
     So blocks of one size share an angle. With one variable there are no slots, and the F_j are 1.
@@ -66,9 +70,10 @@ class ScaledCarleman(WiredEncoding):
         order: The highest level.
         sector_bitsize: The width of the register that says which matrix acts.
         slot_bitsize: The width of a slot.
-        degrees: That of each branch.
-        choose: The odds of the branches.
-        weights: Reads the branch, whether the slot is past the level, the sector and the level.
+        degrees: The degree of each branch.
+        choose: Prepares the superposition of branches.
+        weights: Damps each block. Its index is the branch, whether the chosen slot is past the
+            level, the sector and the level.
         apply: The action of each branch on the slots, if any has one.
 
     Registers:
@@ -114,7 +119,7 @@ class ScaledCarleman(WiredEncoding):
         slot_bitsize: int,
         encodings: Mapping[int, WiredEncoding],
     ) -> ScaledCarleman:
-        """From the branches, the (sector, level) pairs that occur, and the F_j by degree."""
+        """Build it from the branches, the (sector, level) pairs that occur, and the F_j."""
         order = max(level for _, level in nodes)
         sector_bitsize = max(sector for sector, _ in nodes).bit_length()
         slots, bitsize = order if slot_bitsize else 1, bits_for(order)
@@ -155,7 +160,7 @@ class ScaledCarleman(WiredEncoding):
         degrees: Iterable[int],
         encodings: Mapping[int, WiredEncoding],
     ) -> ScaledCarleman:
-        """A bound at a symbolic order: with sectors, and with every block of its own size."""
+        """Build a bound for a symbolic order. It has sectors, and no two blocks of one size."""
         degrees, bitsize = tuple(sorted({IDENTITY, *degrees})), bits_for(order)
         count, has_slots = len(degrees), int(slot_bitsize != 0)
         blocks = count * (1 + has_slots) * order * (order + 1)

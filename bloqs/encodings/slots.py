@@ -1,4 +1,8 @@
-"""Bloqs on the lifted state: a level k, held as k - 1, and K slots of which k are in use."""
+"""Bloqs that act on the lifted state.
+
+That state is held as a *level* k, stored as k - 1, and K *slots*. Each slot is the index of one
+variable, and level k uses the first k of them.
+"""
 
 from __future__ import annotations
 
@@ -24,7 +28,7 @@ class SwapSlot(WiredBloq):
     """Exchange slot `place` with slot `place + index`, if there is one.
 
     Registers:
-        index: Below `order`, unchanged.
+        index: The distance between the two slots. It is below `order`, and is unchanged.
         slots: `order` slots.
     """
 
@@ -66,18 +70,18 @@ class SwapSlot(WiredBloq):
 class ApplyToSlots(WiredBloq):
     """Apply the branch's F_d to slot `index` and to the d - 1 slots just past the level.
 
-    The level is the one arrived at. Because the state is symmetric in its slots, a slot can merge
-    with the last ones in use, and nothing has to shift. The swaps are shared by all branches.
+    `level` holds the level after the step. Because the state is symmetric in its slots, a slot can
+    merge with the last ones in use, and nothing has to shift. All branches share the swaps.
 
     Args:
         order: The number of slots.
-        slot_bitsize: The width of each.
+        slot_bitsize: The width of a slot.
         encodings: For each branch, (d, the encoding of F_d), or None to do nothing.
 
     Registers:
         branch: Unchanged.
         level: k - 1, unchanged.
-        index: Which of the k slots, unchanged.
+        index: The slot that is acted on, among the first k. Unchanged.
         slots: The state.
         ancilla: Shared by the encodings.
     """

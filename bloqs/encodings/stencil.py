@@ -1,4 +1,4 @@
-"""One F_j as a linear combination of its terms: constant adders, and equality tests of slots."""
+"""A block encoding of one F_j as a linear combination of the terms of its stencil."""
 
 from __future__ import annotations
 
@@ -38,14 +38,14 @@ class Term(NamedTuple):
 
     @property
     def moves(self) -> tuple[tuple[int, ...], ...]:
-        """Along each axis, the first factor's step, and then each other's from the first."""
+        """The first factor's step along each axis, and then each other's step from the first."""
         first, *others = (o if isinstance(o, tuple) else (o,) for o in self.offsets)
         return first, *(tuple(map(int.__sub__, other, first)) for other in others)
 
 
 @attrs.frozen(cache_hash=True)
 class StencilEncoding(WiredEncoding):
-    """F_j / α, from j slots to the first of them, the others being left at 0.
+    """A block encoding of F_j, which maps j slots to the first of them and leaves the others 0.
 
     A slot holds a field, then a register for each axis. The circuit chooses a term t from the
     column it is given, subtracts that term's factors from the slots and requires the rest to be 0,
@@ -59,18 +59,19 @@ class StencilEncoding(WiredEncoding):
         fields: The number of fields.
         points: The number of points on a ring, or along each axis of a torus. Walls are weights
             that differ at the edge.
-        terms: All of one degree.
-        choose: Ranges of (the fields of all slots, point) with the weights of the terms.
-        damping: Ranges of (term, point) with a signed weight within [-1, 1].
-        unchoose: Ranges of (field, point) with the weights of the terms.
+        terms: The terms of the stencil, which all have the degree j.
+        choose: The weights of the terms, for ranges of (the fields of all slots, point).
+        damping: A signed weight within [-1, 1], for ranges of (term, point).
+        unchoose: The weights of the terms, for ranges of (field, point).
         alpha: What the entries have been divided by.
-        varies: Whether the three tables read the point. The first two read the first slot's.
+        varies: Whether the three tables depend on the point. `choose` and `damping` read the point
+            of the first slot.
         precision: Bits of each angle.
         only_ends_vary: For symbolic `points`, whether the tables keep their ranges as the grid
             grows. If not, and they vary, every point is counted as having its own weights.
         stretches: For each axis, the first point of each stretch on which no weight changes. The
             tables then read the number of each stretch, which is looked up, in place of the point.
-        any_weights: Whether to count these terms from above, whatever weights they are given.
+        any_weights: Whether the counts are to be upper bounds that hold for any weights.
 
     Registers:
         system: The j slots.
@@ -124,7 +125,7 @@ class StencilEncoding(WiredEncoding):
 
     @property
     def _margin(self) -> int:
-        """A boundary alters coefficients within the stencil's reach, and tables within twice it."""
+        """The points at each end whose tables a boundary may alter: twice the stencil's reach."""
         return 2 * max(abs(offset) for term in self.terms for offset in term.offsets)
 
     @property
@@ -168,7 +169,7 @@ class StencilEncoding(WiredEncoding):
 
     @property
     def _shared_choice(self) -> PrepareState | None:
-        """The choice of term if it is the same for every row and column, and needs no control."""
+        """The preparation that chooses the term, if all rows and columns share one."""
         if self.any_weights and self.fields == 1 and not self.varies and len(self.terms) > 1:
             return PrepareState(bits_for(len(self.terms)), HasLength(len(self.terms)))
         states = {state for *_, state in self.choose + self.unchoose}
@@ -177,7 +178,7 @@ class StencilEncoding(WiredEncoding):
         return PrepareState(bits_for(len(self.terms)), states.pop(), self.precision)
 
     def _table(self, ranges: tuple[Range, ...], rows: list[int]) -> tuple[Range, ...] | HasLength:
-        """The ranges, or for symbolic counts a bound on their angles.
+        """Return `ranges`, or for symbolic counts a bound on the number of their angles.
 
         Args:
             rows: For each value of the key apart from the point, how many angles a point has.
@@ -187,18 +188,18 @@ class StencilEncoding(WiredEncoding):
         if not (self.varies and is_symbolic(self.points)):
             return HasLength(sum(rows) * 2**self._point_key_bitsize)
         if self.any_weights and self.only_ends_vary:
-            # Each point of the margins, and the interior, in two pieces a bit at most.
+            # Each point of the margins is a leaf, and the interior is at most two leaves a bit.
             return HasLength(sum(rows) * 2 * (self._margin + bits_for(self.points)))
         if not self.only_ends_vary:
             return HasLength(sum(rows) * self.points)
         # A cut between two ranges of a row forks the decision tree at most once for each bit.
         forks = max(rows) * (len(ranges) - len(rows))
-        # Where the two margins meet, the tables are others. Such a grid still has 2 bits.
+        # On a grid so short that its margins meet, every point may differ. It has at least 2 bits.
         shortest = sum(rows) * 2 * self._margin - 2 * forks
         return HasLength(forks * bits_for(self.points) + max(sum(rows), shortest))
 
     def _choice(self, undone: bool) -> PrepareConditional:
-        """The choice of term from its column, or the one from its row that is `undone`."""
+        """The preparation that chooses the term by its column, or if it is `undone`, by its row."""
         bitsize = bits_for(len(self.terms))
         prefixes: dict[object, set[tuple[int, int]]] = defaultdict(set)
         for index, term in enumerate(self.terms):
@@ -219,7 +220,7 @@ class StencilEncoding(WiredEncoding):
         return RotationTable(key, self._table(angles, [1] * len(self.terms)))
 
     def _shifts(self, steps: tuple[int, ...]) -> Iterator[tuple[int, CyclicShift]]:
-        """Each axis along which there is a step, and the shift that takes it back."""
+        """Yield each axis along which there is a step, with the shift that undoes that step."""
         for axis, (size, step) in enumerate(zip(self._shape, steps, strict=True)):
             if step:
                 yield axis, CyclicShift(size, -step)
@@ -233,7 +234,10 @@ class StencilEncoding(WiredEncoding):
 
     @property
     def _stretch_tables(self) -> dict[int, LookUp]:
-        """What numbers the stretches of each axis that has some, and fewer than it has points."""
+        """The look-up from a point to the number of its stretch, for each axis that needs one.
+
+        An axis needs none if it is all one stretch, or if each of its points is a stretch.
+        """
         tables = {}
         for axis, (starts, size) in enumerate(zip(self.stretches, self._shape, strict=False)):
             if 1 < len(starts) < size:
@@ -243,7 +247,7 @@ class StencilEncoding(WiredEncoding):
 
     @contextmanager
     def _place(self, w: Wiring, point: Qubits) -> Iterator[Qubits]:
-        """What the tables read of a point."""
+        """Yield the qubits by which the tables read a point: its indices, or its stretches."""
         place = list(point) if self.varies and not self.stretches else []
         tables = self._stretch_tables
         with ExitStack() as stack:

@@ -1,4 +1,7 @@
-"""One F_j as a matrix on the fields at every point, plus branches that permute the variables."""
+"""Block encodings of an F_j that has structure, as lattice Boltzmann has.
+
+Such an F_j is one matrix on the fields at every point, plus *branches* that permute the variables.
+"""
 
 from __future__ import annotations
 
@@ -23,7 +26,7 @@ from bloqs.primitives.tables import LookUp, RotationTable
 
 @attrs.frozen(cache_hash=True)
 class _OnSlots(WiredEncoding):
-    """From `degree` slots to the first of them, the others being left at 0.
+    """The base of encodings that map `degree` slots to the first, and leave the others 0.
 
     Args:
         shape: The number of fields, and then of points along each axis.
@@ -49,13 +52,17 @@ class _OnSlots(WiredEncoding):
         return f"F{self.degree} oracle"
 
     def _slots(self, system: Qubits) -> tuple[list[Qubits], list[Qubits]]:
+        """Cut the system into the field of each slot, and the point of each slot."""
         slots, split = equal_parts(system, self.degree), bits_for(self.shape[0])
         return [slot[:split] for slot in slots], [slot[split:] for slot in slots]
 
     def _damp(
         self, w: Wiring, entries: Sequence[Range], index: Qubits, flag: Qubits, system: Qubits
     ) -> None:
-        """Leave these amplitudes where `flag` is 0, if the later slots cancel against the first."""
+        """Leave the entry at `index` as the amplitude of `flag` = 0, and clear the later slots.
+
+        The amplitude is 0 unless each later slot has the field 0 and the first slot's point.
+        """
         fields, points = self._slots(system)
         for point in points[1:]:
             copy(w, points[0], point)
@@ -76,8 +83,9 @@ class FactoredEncoding(_OnSlots):
 
     Args:
         each_slot: The normals of the reflections that come first, on the field of every slot.
-        before: Those that follow, on all the fields together.
-        diagonal: Ranges of the first field, with an entry over α. The other fields must be 0.
+        before: The normals of the reflections that follow, on all the fields together.
+        diagonal: The entries divided by α, for ranges of the first field. The other fields must be
+            0.
         after: The normals of the last reflections, on the first field.
 
     Registers:
@@ -112,15 +120,16 @@ class BranchEncoding(_OnSlots):
     finds the entry again from there to erase it. So a branch adds only its largest entry to α.
 
     Args:
-        choose: The odds of the branches.
-        entries: Each term and its amplitude, as a share of its branch's largest. They are numbered
-            from 1, since 0 stands for none.
-        columns: The entry, by the branch, the fields of all the slots and the first slot's point.
-        rows: The same by the branch, the target and its point.
+        choose: Prepares the superposition of branches.
+        entries: Each term and its amplitude, as a share of the largest in its branch. They are
+            numbered from 1, since 0 stands for no entry.
+        columns: The number of the entry, by the branch, the fields of all the slots and the first
+            slot's point.
+        rows: The number of the entry, by the branch, the target field and its point.
 
     Registers:
         system: The slots.
-        ancilla: The branch, the entry, and a qubit that is 1 where that is damped or absent.
+        ancilla: The branch, the entry, and a qubit that is 1 where the entry is damped or absent.
     """
 
     choose: PrepareState
@@ -163,11 +172,11 @@ class BranchEncoding(_OnSlots):
 
 @attrs.frozen(cache_hash=True)
 class SumEncoding(_OnSlots):
-    """The sum of some encodings, whose α add up.
+    """A block encoding of the sum of the matrices of `parts`. Its α is the sum of theirs.
 
     Registers:
         system: The slots.
-        ancilla: Which of them acts, and then the ancillas that they share.
+        ancilla: The part that acts, and then the ancillas that the parts share.
     """
 
     parts: tuple[WiredEncoding, ...]

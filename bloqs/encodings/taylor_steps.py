@@ -23,19 +23,19 @@ _ROUNDING = 1e-12
 
 
 def _triangle(size: int) -> float:
-    """The norm of a triangular matrix of ones."""
+    """The norm of a `size` × `size` triangular matrix of ones."""
     return 0.5 / math.sin(math.pi / (4 * size + 2)) if size else 0.0
 
 
 class TaylorSteps(NamedTuple):
-    """The sizes of one system.
+    """The sizes of one linear system of Taylor steps, and the bounds that follow from them.
 
     Attributes:
         steps: m, the number of Taylor steps.
-        terms: The highest power in each.
+        terms: The highest power in each step.
         idle: p, the number of values of the clock that hold the state at each end.
-        reach: τ.
-        factor: γ.
+        reach: τ, the length of a step times α.
+        factor: γ, the growth over a step that is due to the shift.
     """
 
     steps: int
@@ -46,18 +46,21 @@ class TaylorSteps(NamedTuple):
 
     @classmethod
     def of(cls, steps: int, terms: int, idle: int, phase: float, exponent: float) -> TaylorSteps:
-        """For α·t = `phase` and shift·t = `exponent`."""
+        """Find the sizes for a final time t with α·t = `phase` and shift·t = `exponent`."""
         return cls(steps, terms, idle, phase / steps, math.exp(exponent / steps))
 
     @property
     def sum_norm(self) -> float:
-        """That of the row that adds up a step's terms, over every value of their register."""
+        """The norm of the row that adds up a step's terms, over every value of their register."""
         count = 2 ** bits_for(self.terms + 1)
         return self.factor * math.hypot(*(self.reach**k for k in range(count)))
 
     @property
     def alpha(self) -> float:
-        """The sum and the next term land in different rows, so their norms add in squares."""
+        """The normalization of L.
+
+        The sum and the next term land in different rows, so their norms add in squares.
+        """
         return 1 + math.hypot(1, self.sum_norm)
 
     @property

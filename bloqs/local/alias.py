@@ -33,8 +33,11 @@ def support(state: tuple[Range, ...]) -> int:
 
 
 class _Column(NamedTuple):
-    """It is chosen with the probability `width`. It gives `rare` with the probability `height`,
-    and else `usual`."""
+    """A column of the alias method, which holds two outcomes.
+
+    It is chosen with the probability `width`. It then gives `rare` with the probability `height`,
+    and otherwise `usual`.
+    """
 
     width: float
     height: float
@@ -44,7 +47,10 @@ class _Column(NamedTuple):
 
 @lru_cache(maxsize=2**12)
 def _columns(state: tuple[Range, ...]) -> list[_Column]:
-    """One fewer than the outcomes. Some are twice as wide as the others, and those come first."""
+    """Cut a distribution into columns, one fewer than it has outcomes.
+
+    Some columns are twice as wide as the others, and those come first.
+    """
     if (wanted := support(state) - 1) == 0:
         return [_Column(1.0, 0.0, state[0][0], state[0][0])]
     cells, unit = 1 << bits_for(wanted), sum((b - a) * weight for a, b, weight in state)
@@ -71,7 +77,7 @@ class AliasDraw(WiredBloq):
     Args:
         key_bitsize: Width of the key.
         bitsize: Width of an outcome.
-        states: As for `PrepareConditional`, with positive weights.
+        states: The distribution at each key, as for `PrepareConditional` but with positive weights.
         precision: The errors of a key's probabilities sum to at most 2^-precision.
 
     Registers:
@@ -92,7 +98,7 @@ class AliasDraw(WiredBloq):
     def within(
         cls, key_bitsize: int, bitsize: int, states: tuple[Range, ...], error: float
     ) -> AliasDraw:
-        """With the fewest bits at which the errors of a key's probabilities sum to `error`."""
+        """Use the fewest bits at which the errors of a key's probabilities are within `error`."""
         rows = [_columns(state) for state in {state for *_, state in states}]
         widths, heights = np.array([column[:2] for row in rows for column in row]).T
         starts = np.cumsum([0, *map(len, rows[:-1])])
@@ -105,7 +111,7 @@ class AliasDraw(WiredBloq):
 
     @cached_property
     def _numbers(self) -> dict[tuple[Range, ...], int]:
-        """A number for each different state, if it pays to look that up first."""
+        """A row number for each different distribution, if it pays to look that up first."""
         different = dict.fromkeys(state for *_, state in self.states)
         by_key = sum((stop - start) * (support(own) - 1) for start, stop, own in self.states)
         pays = by_key > len(self.states) + sum(support(own) - 1 for own in different)
@@ -116,7 +122,7 @@ class AliasDraw(WiredBloq):
         return bits_for(max(support(state) for *_, state in self.states) - 1)
 
     def _ranges(self) -> Iterator[tuple[int, int, _Column]]:
-        """Those of the row and the column together."""
+        """Yield the column for each range of an index that is the row and then the column."""
         numbered = [(number, number + 1, state) for state, number in self._numbers.items()]
         cells = 1 << self._column_bitsize
         for first, last, state in numbered or self.states:
@@ -127,7 +133,11 @@ class AliasDraw(WiredBloq):
 
     @cached_property
     def _splits(self) -> tuple[int, tuple[int, int] | None]:
-        """Roughly the Ands of its look-ups and, if there are two, the low bits of each."""
+        """The rough number of Ands in the look-ups, and how they are arranged.
+
+        The second item is None for one look-up. For two, it is the number of low bits that split
+        the lines in each.
+        """
         starts = [start for start, *_ in self._ranges()]
         at_once = len(starts) + sum(own.rare != own.usual for *_, own in self._ranges())
         coin, coin_low = cheapest_split(starts, self.precision + 1, 1)
@@ -136,7 +146,7 @@ class AliasDraw(WiredBloq):
 
     @property
     def rough_cost(self) -> float:
-        """In Toffolis, to choose by."""
+        """A rough count of Toffolis, by which to choose between this and rotations."""
         return self._splits[0] + 1.5 * self.precision + len(self.states) * bool(self._numbers)
 
     @property
@@ -149,7 +159,11 @@ class AliasDraw(WiredBloq):
         }
 
     def _masks(self, column: _Column, rare: int, every: int) -> tuple[int, ...]:
-        """For each bit of the outcome, the lines on which it is 1, given those of the rare one."""
+        """For each bit of the outcome, the mask of the lines on which it is 1.
+
+        `rare` is the mask of the lines that give the rare outcome, and `every` is that of all
+        lines.
+        """
         return tuple(
             (column.rare >> bit & 1) * rare | (column.usual >> bit & 1) * (every ^ rare)
             for bit in reversed(range(self.bitsize))

@@ -14,7 +14,7 @@ from bloqs.primitives.prepare import PrepareConditional, PrepareState, runs
 from bloqs.primitives.tables import RotationTable
 
 _PAIR = 1, 2
-"""One field on two points."""
+"""The sizes of a particle's coordinates, for one field on two points."""
 
 
 def _draw(*rows: list[int]) -> PrepareConditional:
@@ -61,7 +61,7 @@ def mirrored_jump() -> Jump:
 
 @bloq_example
 def signed_jump() -> Jump:
-    """When it is selected, by the matrix [[1/2, -1/4], [-1/4, 1/2]]."""
+    """Where its selector is 1, it jumps by the matrix [[1/2, -1/4], [-1/4, 1/2]]."""
     draw = _draw([1, 0, 0, 0, 0], [2, 0, 0, 1, 1])
     return Jump(draw, _PAIR, (), (0, 1), is_lossy=True, is_signed=True)
 

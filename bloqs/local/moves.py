@@ -26,10 +26,12 @@ from bloqs.primitives.prepare import PrepareConditional
 
 
 def particle_bitsize(sizes: Iterable[int]) -> int:
+    """The width of a particle whose coordinates have these numbers of values."""
     return sum(map(bits_for, sizes))
 
 
 def coordinates(particle: Qubits, sizes: Iterable[int]) -> list[Qubits]:
+    """Cut a particle's register into its coordinates."""
     return partition(particle, *map(bits_for, sizes))[:-1]
 
 
@@ -47,7 +49,7 @@ class Supply:
         return list(islice(self._left[name], count))
 
     def of(self, bloq: WiredBloq) -> dict[str, Any]:
-        """Those registers of `bloq`."""
+        """Take the qubits for the `KEPT` registers of `bloq`, by name."""
         return {name: self.take(bloq.registers[name], name) for name in KEPT}
 
 
@@ -59,8 +61,8 @@ class AddStep(WiredBloq):
         size: The number of points.
         bitsize: Width of the step. If the size is a power of two, the step may be narrower than x,
             and is in two's complement. If not, it is as wide as x, and less than the size.
-        is_mirrored: Whether the step is a distance, which is gone either way. Only for a power of
-            two.
+        is_mirrored: Whether the step is a distance, which may be gone in either direction. The size
+            must then be a power of two.
 
     Registers:
         backwards: Only if it is mirrored. At 1 the step is subtracted. Unchanged.
@@ -108,8 +110,8 @@ class Jump(WiredBloq):
     With more than one particle it is a split: the others start as copies of the first.
 
     Args:
-        draw: Its key is the selector, and then the coordinates that are read. Its outcome is a
-            bit for a loss, a bit for a minus sign, and then the steps.
+        draw: Draws the entry. Its key is the selector, and then the coordinates that are read. Its
+            outcome is a bit for a loss, a bit for a minus sign, and then the steps.
         sizes: The number of values of each coordinate.
         reads: The coordinates on which the row depends.
         widths: For each particle in turn, the width of the step in each coordinate, or 0.
@@ -119,7 +121,7 @@ class Jump(WiredBloq):
             gives the distance, and one more seed gives the direction.
 
     Registers:
-        selector: Which matrix. Unchanged.
+        selector: The number of the matrix. Unchanged.
         particles: All but the first are 0 on the way in.
         sign: Flipped if the entry is negative.
         seeds: 0 on the way in.
@@ -205,7 +207,10 @@ class Jump(WiredBloq):
 
 
 class Stage(NamedTuple):
-    """A jump whose selector is `live`, and then the bits of a length from `first` on."""
+    """The jump for one digit of an edge's length.
+
+    Its selector is the qubit `live`, and then the bits of the length from `first` on.
+    """
 
     first: int
     jump: Jump
@@ -226,8 +231,8 @@ class Move(WiredBloq):
         stages: The jumps, in order.
 
     Registers:
-        live: Unchanged. At 0 the tables pay no heed to the length.
-        length: Unchanged.
+        live: Whether the particle exists. Unchanged. At 0 the tables ignore the length.
+        length: The duration of the move, in cells of the time grid. Unchanged.
         particle: Its field and its place.
         sign: Flipped for each negative entry.
         seeds: 0 on the way in.

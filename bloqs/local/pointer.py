@@ -59,7 +59,7 @@ def _split(
 
 @contextmanager
 def decoded(w: Wiring, index: Qubits, count: int) -> Iterator[Qubits]:
-    """A line for each value of `index` below `count`, for about one And each.
+    """Yield a line for each value of `index` below `count`, for about one And each.
 
     For a larger value all of them are 0.
     """
@@ -92,9 +92,9 @@ class Halving(WiredBloq):
 
 
 def spread(w: Wiring, pointer: Qubits, lines: Qubits) -> None:
-    """Draw a pointer that is 0, and whose lines these are."""
+    """Take a pointer from 0 to its superposition, given the lines that decode it."""
 
-    def toggle() -> None:  # between the pointer's value and 0, so that only the lines hold it
+    def toggle() -> None:  # clears or restores the pointer, so that only the lines hold it
         for value, line in enumerate(lines):
             with w.under(line):
                 w.xor(pointer, value)
@@ -106,16 +106,23 @@ def spread(w: Wiring, pointer: Qubits, lines: Qubits) -> None:
 
 
 def mask_for(height: int, precision: int) -> int:
-    """Picks lines whose probability is height/2^precision. Its lowest bit is for the last line."""
+    """The mask of the lines whose probabilities sum to height/2^precision.
+
+    Its lowest bit stands for the last line.
+    """
     return 2 * height - (height >> precision)
 
 
 def cheapest_split(starts: Sequence[int], lines: int, each: int) -> tuple[int, int]:
-    """Roughly the Ands of a look-up, and the low bits of its index that best split its lines.
+    """Choose how many low bits of a look-up's index split its lines.
 
     Args:
-        starts: Those of its ranges.
-        each: What it takes to apply the masks of one block.
+        starts: The start of each range of the table.
+        lines: The number of lines before they are split.
+        each: The Ands that it takes to apply the masks of one block of indices.
+
+    Returns:
+        The rough number of Ands, and the number of low bits.
     """
     options = []
     for low in range(min(MAX_LINES // lines, starts[-1] + 1).bit_length()):
@@ -142,7 +149,11 @@ def _blocks(table: Sequence[Range], low: int, lines: int) -> tuple[Range, ...]:
 def _by_blocks(
     w: Wiring, index: Qubits, low: int, lines: Qubits, table: Sequence[Range]
 ) -> Iterator[tuple[Qubits, Iterator[tuple[int, ...]]]]:
-    """The split lines, and each block's masks in turn with the control narrowed to that block."""
+    """Split the lines by the `low` bits of the index, and iterate over its other bits.
+
+    It yields the split lines, and an iterator of each block's masks that narrows the control to
+    that block.
+    """
     high, blocks, lines = index[: len(index) - low], _blocks(table, low, len(lines)), lines[::-1]
     with ExitStack() as stack:
         for bit in reversed(index[len(high) :]):
@@ -160,7 +171,7 @@ def look_up(
     """Flip each qubit of `target` if a line of its mask is 1.
 
     Args:
-        low: The bits of the index that split the lines. The others are iterated over.
+        low: The number of low bits of the index that split the lines. The others are iterated over.
         table: (start, stop, masks) ranges of the index.
     """
     with _by_blocks(w, index, low, lines, table) as (lines, blocks), w.work(1) as (parity,):
@@ -205,12 +216,12 @@ class PreparePointer(WiredBloq):
 
 @attrs.frozen(cache_hash=True)
 class SignTable(WiredBloq):
-    """A sign whose mean over a pointer is 1 - 2·heights[index]/2^precision.
+    """Apply a sign whose mean over a pointer is 1 - 2·heights[index]/2^precision.
 
     Args:
         bitsize: Width of the index.
         heights: (start, stop, height) ranges of the index. What happens elsewhere is unspecified.
-        precision: That of the pointer.
+        precision: The precision of the pointer.
 
     Registers:
         index: Unchanged.
@@ -240,7 +251,7 @@ class SignTable(WiredBloq):
                     w.add(Z, line)
 
     def _ands(self, low: int) -> int:
-        """Counted on the tree, which is small if the heights repeat."""
+        """Count the Ands for this many low bits on the decision tree, which repeats make small."""
         blocks = _blocks([(a, b, (own,)) for a, b, own in self.heights], low, self.precision + 1)
         tree = decision_tree(blocks, self.bitsize - low)
         return (self.precision + 1) * (2**low - 1) + len(leaves(tree))

@@ -1,4 +1,4 @@
-"""When a walk splits, and by which degree.
+"""The bloqs that draw when a walk splits, and by which degree.
 
 An event has one flag for each degree of the equations, the lowest first. They are 1 up to the
 degree by which it splits, and all 0 if it does not happen. Those that do not happen come first.
@@ -25,7 +25,7 @@ class CompareAndSwap(WiredBloq):
 
     Registers:
         first: A key, and then `payload` bits that go with it.
-        second: The same.
+        second: Another such item.
         swapped: Flipped if they change places.
     """
 
@@ -51,15 +51,15 @@ class EventTimes(WiredBloq):
     """Draw the degree of each event and then its time, and sort the events by time.
 
     Args:
-        events: The most that can happen.
-        degrees: Prepares the flags of them all.
-        clock: For each bit of a time, from the top, its angle by the degree's flags.
+        events: The most events that can happen.
+        degrees: Prepares the flags of all the events.
+        clock: For each bit of a time, from the top, a table of its angle by the event's flags.
 
     Registers:
-        flags: 0 on the way in.
+        flags: The flags of the events, in order of time. 0 on the way in.
         seeds: A time for each event, whether it happens or not. 0 on the way in.
-        moments: Their times. 0 on the way in, and so for any event that does not happen.
-        record: 0 on the way in.
+        moments: The sorted times. 0 on the way in, and left 0 for an event that does not happen.
+        record: Whether each comparator swapped. 0 on the way in.
     """
 
     events: int = attrs.field(validator=at_least(1))
@@ -70,7 +70,10 @@ class EventTimes(WiredBloq):
 
     @property
     def comparators(self) -> list[int]:
-        """The first of the two neighbours that each compares. The sort keeps the order of ties."""
+        """The place of the first of the two neighbours that each comparator compares.
+
+        The sort keeps the order of ties.
+        """
         lasts = range(self.events if self.clock else 0)
         return [place for last in lasts for place in reversed(range(last))]
 

@@ -1,4 +1,4 @@
-"""V†·D·V, where V draws a branching walk and D weighs it.
+"""The local circuit V†·D·V, where V draws a branching walk and D weighs it.
 
 References:
     McKean, *Application of Brownian Motion to the Equation of Kolmogorov-Petrovskii-Piskunov*.
@@ -27,12 +27,12 @@ from bloqs.primitives.tables import RotationTable
 
 @attrs.frozen(cache_hash=True)
 class Root(WiredBloq):
-    """Place the first particle: on one variable, or on each by the size of its weight.
+    """Place the first particle: on the output's variable, or on each by the size of its weight.
 
     Args:
         sizes: The number of values of each coordinate.
-        origin: The particle, before any jump.
-        terms: Draws one term of a sum of products of weights.
+        origin: The value of the particle's register before any jump.
+        terms: Draws one term, where the output's weights are a sum of products.
         jumps: One for each factor of a product. The term is their selector.
     """
 
@@ -68,7 +68,9 @@ class Root(WiredBloq):
 
 @attrs.frozen(cache_hash=True)
 class Leaf(WiredBloq):
-    """Multiply by a particle's initial value over a bound on it, in the mean over `terms`.
+    """Multiply by the initial value at a particle's place, divided by a bound on those values.
+
+    If the data are a sum of products, it multiplies by one term, and the mean over terms is right.
 
     A rotation table leaves its factor on |0> of one of the `values` qubits. A sign table has a
     pointer instead.
@@ -133,15 +135,16 @@ class Leaf(WiredBloq):
 
 @attrs.frozen(cache_hash=True)
 class Branching:
-    """What a walk needs in order to split.
+    """The bloqs and numbers that a walk needs in order to split.
 
     Args:
         schedule: Draws the events.
         choices: For each event but the first, draws a live particle by the flags before it.
-        split: Its selector is the flags of an event.
+        split: The jump that splits a particle. Its selector is the flags of an event.
         births: For each further particle of a split, which of those flags says that it lives.
-        order: With mixed degrees, loses the share by which the sorted events offer fewer choices
-            of particle than the best order of them would. Its selector is all the flags.
+        order: With mixed degrees, the number of ways to choose the particles depends on the order
+            of the events. This jump loses the share by which that number falls short of its most.
+            Its selector is all the flags.
     """
 
     schedule: EventTimes
@@ -160,19 +163,20 @@ class GrowTree(WiredBloq):
 
     Args:
         root: Places the first particle.
-        first_move: Up to the first event. It moves by half a cell even if that does not happen.
-        move: From one event to another.
-        last_move: From an event to a leaf.
-        leaf: Only what it reads is drawn here.
-        branching: None for a linear problem.
+        first_move: The move up to the first event. It moves by half a cell even if that event does
+            not happen.
+        move: The move from one event to another.
+        last_move: The move from an event to a leaf.
+        leaf: Weighs a leaf. Only the terms and pointers that it reads are drawn here.
+        branching: What splits the walk, or None for a linear problem.
 
     Registers:
         particles: The leaves. Those that the flags do not make live mean nothing.
-        flags: Of the events, in order.
-        terms: Of the initial data, for each leaf.
+        flags: The flags of the events, in order.
+        terms: For each leaf, the register `term` of `Leaf`.
         sign: Whether the walk's weight is negative.
         seeds: All else that is put into superposition.
-        losses: Any 1 means that its weight is 0.
+        losses: Any 1 means that the walk is lost.
         record: All else that is computed from the seeds.
     """
 
@@ -199,7 +203,7 @@ class GrowTree(WiredBloq):
         return 1 + (self.events * len(self.branching.births) if self.branching else 0)
 
     def live_flags(self, flags: Qubits) -> list[Qubit]:
-        """That of each leaf but the first, which always lives."""
+        """The flag that says whether a leaf lives, for each but the first, which always does."""
         if not self.branching:
             return []
         events = equal_parts(flags, self.events)
@@ -312,8 +316,11 @@ class GrowTree(WiredBloq):
 
 @attrs.frozen(cache_hash=True)
 class WeighTree(WiredBloq):
-    """D: leave a walk's weight on |0> of `values`. It is 0 for a lost walk, and else the sign
-    times the initial value at each live leaf."""
+    """D: leave a walk's weight as the amplitude of |0> in `values`.
+
+    The weight of a lost walk is 0. That of any other is its sign times the initial values at its
+    live leaves.
+    """
 
     tree: GrowTree
 

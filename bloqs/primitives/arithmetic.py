@@ -1,4 +1,4 @@
-"""Reversible arithmetic with constants.
+"""Reversible arithmetic with constants, comparisons, and the reflection about 0.
 
 Qualtran's constant adder holds its constant in a second register, and its comparators cannot be
 counted under a control. These take about one And a bit and no register.
@@ -46,6 +46,7 @@ def adder(bitsize: int) -> Bloq:
 
 
 def _increment(w: Wiring, register: Qubits) -> None:
+    """Add 1 to a register, with one And for each carry but the last."""
     if len(register) == 2:
         w.add(CX, register[1], register[0])
     elif len(register) > 2:
@@ -55,7 +56,7 @@ def _increment(w: Wiring, register: Qubits) -> None:
 
 
 def signed_digits(value: int, bitsize: int) -> list[tuple[int, int]]:
-    """(place, ±1) of the fewest signed powers of two that sum to `value` mod 2^bitsize."""
+    """The fewest signed powers of two that sum to `value` mod 2^bitsize, as (place, ±1)."""
     digits = []
     for place in range(bitsize):
         if value & 1:
@@ -227,14 +228,17 @@ class CyclicShift(WiredBloq):
 
 
 def idle_qubits(bloq: Bloq) -> int:
-    """The work qubits that `bloq` is sure to have. A bound from a symbolic count shows none."""
+    """The number of work qubits that `bloq` is sure to have, and another bloq may reuse.
+
+    It is 0 where the counts are symbolic, since those are only upper bounds.
+    """
     idle = qubit_count(bloq) - signature_width(bloq)
     is_bound = isinstance(bloq, WiredBloq) and bloq.is_symbolic()
     return 0 if is_bound or is_symbolic(idle, *count_gates(bloq)) else int(idle)
 
 
 def _all_ones(x: Qubits, room: Qubits) -> tuple[list[tuple[int, int, int]], Qubit]:
-    """Toffolis that leave on one qubit whether all of x are 1, and that qubit.
+    """List Toffolis that compute whether all of x are 1, and the qubit that ends with the answer.
 
     A Toffoli and then an X turn a target that is 1 into the product of the controls. The first
     targets are the two qubits of `room`, and the result counts only where those are 1. Once the
@@ -256,7 +260,7 @@ def _all_ones(x: Qubits, room: Qubits) -> tuple[list[tuple[int, int, int]], Qubi
 
 @attrs.frozen(cache_hash=True)
 class ReflectAboutZero(WiredBloq):
-    """I - 2|0><0|.
+    """The reflection I - 2|0><0|.
 
     A qubit costs one And while there is a work qubit for it. Each further one costs two Toffolis,
     whose targets are qubits that have been tested already.
@@ -278,7 +282,7 @@ class ReflectAboutZero(WiredBloq):
 
     @classmethod
     def beside(cls, bitsize: SymbolicInt, bloq: Bloq, spare: int = 0) -> ReflectAboutZero:
-        """One that borrows only the work qubits that `bloq` leaves idle, or `spare` if more."""
+        """A reflection that borrows only the work qubits of `bloq`, or `spare` if that is more."""
         spare = 0 if is_symbolic(bitsize) else max(spare, idle_qubits(bloq))
         return cls(bitsize, max(spare, _FEWEST_SPARE))
 

@@ -1,4 +1,4 @@
-"""The compression gadget, which lets many queries share their ancillas."""
+"""The failure counter, or compression gadget, which lets many queries share their ancillas."""
 
 from __future__ import annotations
 
@@ -13,8 +13,8 @@ from bloqs.core.wiring import Outline, Qubits, Wiring, equal_to
 from bloqs.primitives.arithmetic import AddConstant, FlipIfEqual
 
 _MAX_HELD_ANCILLAS = 3
-"""Up to here the zero test's Ands stay in place while the counter moves. Past it they are
-computed twice, so that the test and the adder can use the same work qubits."""
+"""With at most this many ancillas, the Ands that test them for 0 are kept while the counter moves.
+With more they are computed twice, so that the test and the adder can share work qubits."""
 
 
 @attrs.frozen(cache_hash=True)

@@ -42,7 +42,7 @@ class RotateByGradient(WiredBloq):
     """Ry(4π·word/2^b) on the target, by one addition: b - 1 Ands.
 
     Registers:
-        word: The angle.
+        word: The angle, unchanged.
         target: The qubit that is rotated.
         gradient: The phase-gradient state, unchanged.
     """
@@ -56,7 +56,7 @@ class RotateByGradient(WiredBloq):
         return {"word": QUInt(self.bitsize), "target": QBit(), "gradient": QUInt(self.bitsize)}
 
     def wire(self, w: Wiring, word: Qubits, target: Qubit, gradient: Qubits) -> None:
-        def complement() -> None:  # which turns the addition into a subtraction
+        def complement() -> None:  # where the target is 1, so that the addition subtracts
             for qubit in gradient:
                 w.emit(CX, target, qubit)
 

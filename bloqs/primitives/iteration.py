@@ -1,4 +1,7 @@
-"""Unary iteration over a table that is constant on ranges, and free to be anything between them.
+"""Unary iteration over a table.
+
+A table is a sorted tuple of *ranges* of an index, each with one value. An index between the ranges
+may be given any value, which saves gates.
 
 References:
     Babbush et al., *Encoding Electronic Spectra in Quantum Circuits with Linear T Complexity*.
@@ -18,12 +21,15 @@ Range = tuple[int, int, Any]
 
 
 class _Fork(NamedTuple):
+    """A node of a decision tree: the bit of the index that it reads, and its two subtrees."""
+
     bit: int
     zero: Any
     one: Any
 
 
 def one_each(values: Iterable[Any]) -> tuple[Range, ...]:
+    """The table that gives index i the value values[i]."""
     return tuple((index, index + 1, value) for index, value in enumerate(values))
 
 
@@ -41,7 +47,7 @@ def check_ranges(ranges: tuple[Range, ...], bitsize: int) -> None:
 
 
 def decision_tree(ranges: tuple[Range, ...], bitsize: int) -> Any:
-    """A tree that reads only those bits of the index that the value depends on."""
+    """Turn a table into a tree that reads only the bits of the index that the value depends on."""
     starts = [start for start, _, _ in ranges]
     stops = [stop for _, stop, _ in ranges]
 
@@ -62,6 +68,7 @@ def decision_tree(ranges: tuple[Range, ...], bitsize: int) -> Any:
 
 
 def leaves(tree: Any) -> list[Any]:
+    """The values of a decision tree, in the order in which `visit` yields them."""
     return leaves(tree.zero) + leaves(tree.one) if isinstance(tree, _Fork) else [tree]
 
 

@@ -1,8 +1,9 @@
-"""Preparation of a product state times a constant on each region, with no ancilla.
+"""Preparation of a product state times a constant on each region of a grid, with no ancilla.
 
 Write the constants as cos θ, and let |e> be the product state. The state wanted is the sum of
-e^{iθ}|e> and e^{-iθ}|e>. Turns about those two in alternation reach it exactly, as in amplitude
-amplification, in about as many turns as the norm of |e> is larger than that of cos θ|e>.
+e^{iθ}|e> and e^{-iθ}|e>. A *partial reflection* gives a phase to one of those two states. Applied
+to each in alternation, as in amplitude amplification, they reach the sum exactly. Their number is
+about the norm of |e> over that of cos θ|e>.
 """
 
 from __future__ import annotations
@@ -53,13 +54,14 @@ class PrepareMasked(WiredBloq):
 
     Args:
         envelope: The factors of |e>: one on the field, and then one on each axis.
-        angles: θ in turns, by field and point.
-        turns: For each turn, the phase that it gives to the state that it is about.
-        first: 1 or -1. The circuit starts from e^{i·first·θ}|e>, and first turns about the other.
+        angles: The angle θ in turns, for each field and point.
+        turns: The phase of each partial reflection, in turns.
+        first: 1 or -1. The circuit starts from e^{i·first·θ}|e>, and the first partial reflection
+            is about the other state.
         phase: The global phase that is left to make up, in turns.
 
     Registers:
-        state: A slot. It is 0 on the way in.
+        state: A slot, which holds a field and a point. It is 0 on the way in.
     """
 
     envelope: tuple[PrepareState, ...]

@@ -45,7 +45,7 @@ def _sinc(x: float) -> float:
 
 @attrs.frozen(cache_hash=True)
 class _MarkWindow(WiredBloq):
-    """The window with amplitude exactly 1/2, where both flags are 1."""
+    """Prepare the `CosineWindow` with the amplitude 1/2 exactly, where both flags are 1."""
 
     points: SymbolicInt
     taper: Fraction
@@ -83,15 +83,15 @@ class CosineWindow(WiredBloq):
     its ends is nearly the prolate spheroidal window, which has the shortest confidence interval.
 
     Registers:
-        phase: 0 on the way in.
-        flags: 0 on the way in and out.
+        phase: The index j, below the number P of `points`. It is 0 on the way in.
+        flags: Two qubits that are borrowed. They are 0 on the way in and out.
     """
 
     points: SymbolicInt = attrs.field(validator=at_least(2))
     taper: Fraction = attrs.field(default=Fraction(1), validator=[ge(Fraction(0)), le(Fraction(1))])
     look = Look("window", "Window", family="preparation")
     part = "phase estimation"
-    rotates = False  # which keeps its precision apart from that of a phase gradient
+    rotates = False  # so that its angles are not rounded to the bits of a phase gradient
 
     @property
     def dtypes(self) -> DTypes:
@@ -113,7 +113,7 @@ class CosineWindow(WiredBloq):
 class FourierTransform(WiredBloq):
     """The quantum Fourier transform, without the phases between qubits more than `reach` apart.
 
-    That is off by at most 2π·bitsize/2^reach in operator norm.
+    Leaving those out changes it by at most 2π·bitsize/2^reach in operator norm.
     """
 
     bitsize: SymbolicInt = attrs.field(validator=at_least(1))

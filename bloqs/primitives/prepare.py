@@ -31,7 +31,7 @@ _QUARTER = Fraction(1, 4)
 
 
 def runs(weights: Iterable[Any]) -> tuple[Range, ...]:
-    """The (start, stop, weight) runs of a list of weights, without its zeros."""
+    """Turn a list of weights into (start, stop, weight) runs of equal ones, leaving out zeros."""
     ranges, start = [], 0
     for weight, group in groupby(weights):
         stop = start + sum(1 for _ in group)
@@ -42,7 +42,10 @@ def runs(weights: Iterable[Any]) -> tuple[Range, ...]:
 
 
 def _splits(state: tuple[Range, ...], bitsize: int, precision: int) -> Iterator[list[Range]]:
-    """For each bit from the top, its angle for each range of the bits above it that occurs."""
+    """Yield a table of angles for each bit of a state, from the top bit down.
+
+    The table is indexed by the bits above that bit, and leaves out values that have no amplitude.
+    """
     common = math.lcm(*(weight.denominator for *_, weight in state))
     weights = [weight.numerator * (common // weight.denominator) for *_, weight in state]
     starts, stops = [start for start, _, _ in state], [stop for _, stop, _ in state]
@@ -193,7 +196,7 @@ class PrepareState(WiredBloq):
 
 
 def _leading_split(bitsize: int, precision: int) -> tuple[Range, ...]:
-    """What to add to a quarter turn, for the top bit of an index that is uniform up to x."""
+    """The angles, less a quarter turn, for the top bit of an index that is uniform up to x."""
     half = 2 ** (bitsize - 1)
     return (
         (0, half, -_QUARTER),
@@ -248,6 +251,7 @@ class PrepareUniformUpTo(WiredBloq):
 
 
 def _enter_agreement(w: Wiring, stack: ExitStack, x: Qubits, y: Qubits) -> None:
+    """Narrow the control to where x = y, until `stack` closes."""
     for pair in zip(x, y, strict=True):
         stack.enter_context(w.conjugated(CX, *pair))
     stack.enter_context(w.when(equal_to(y, 0)))

@@ -20,11 +20,15 @@ from bloqs.primitives.iteration import Range
 from bloqs.primitives.tables import LookUp
 
 Quadric: TypeAlias = tuple[tuple[tuple[int, ...], int], ...]
-"""For each term, the axes whose indices it multiplies, at most two, and its whole coefficient."""
+"""A polynomial of degree at most 2 in the indices of a point. Each term is the axes whose indices
+it multiplies, and a whole coefficient."""
 
 
 def _add(w: Wiring, addend: Qubits, total: Qubits, place: int, *, subtract: Any = False) -> None:
-    """Add the unsigned `addend` times 2^place. `subtract` may be a qubit, which is 0 for that."""
+    """Add the unsigned `addend` times 2^place to `total`, or subtract it.
+
+    `subtract` is True, False, or a qubit. With a qubit, it subtracts where that qubit is 0.
+    """
     if not (total := total[: max(len(total) - place, 0)]):
         return
     with ExitStack() as stack:
@@ -56,7 +60,7 @@ class EvaluateQuadric(WiredBloq):
 
     @classmethod
     def of_sign(cls, shape: Sequence[int], quadric: Quadric) -> EvaluateQuadric:
-        """A positive multiple of any quadric, just wide enough for its sign on this grid."""
+        """Evaluate a positive multiple of any quadric, on just enough bits to show its sign."""
         factor = max(len(axes) for axes, _ in quadric)
         sizes = [factor * c * math.prod(shape[axis] - 1 for axis in axes) for axes, c in quadric]
         largest = max(sum(max(sign * size, 0) for size in sizes) for sign in (1, -1))
@@ -121,13 +125,14 @@ class MoveByKey(WiredBloq):
 
 @attrs.frozen(cache_hash=True)
 class Probe(WiredBloq):
-    """Whether a region holds the point that lies some steps away, which depend on a key.
+    """Test whether a region holds the point that lies some steps away. A key selects the steps.
 
     Args:
         bitsizes: The width of the index along each axis.
-        move: The steps. Where they must not wrap round, its torus is larger than the grid.
+        move: Takes the steps. Where they must not wrap round, its torus is larger than the grid.
         forks: The region's decision diagram, with the root last. A fork is a quadric, and where to
-            go if that is negative and if it is not: 0 for outside, 1 for inside, or 2 + a fork.
+            go if that is negative and if it is not: 0 for outside, 1 for inside, or 2 + n for fork
+            n.
 
     Registers:
         key, point: Unchanged.
@@ -171,7 +176,10 @@ class Probe(WiredBloq):
 
 @contextmanager
 def probed(w: Wiring, probes: Sequence[Probe], key: Qubits, point: Qubits) -> Iterator[Qubits]:
-    """The key and then each probe's answer. The block must leave the key and the point be."""
+    """Run the probes around a block, and yield the key followed by each probe's answer.
+
+    The block must not change the key or the point.
+    """
     with ExitStack() as stack:
         answers = []
         for probe in probes:
@@ -183,10 +191,11 @@ def probed(w: Wiring, probes: Sequence[Probe], key: Qubits, point: Qubits) -> It
 
 @attrs.frozen(cache_hash=True)
 class RegionTable:
-    """A value for each key and point.
+    """A table whose value depends on a key, and on the regions that a point lies in or near.
 
     Args:
-        values: Ranges of the key followed by the answer of each probe.
+        probes: The tests of the point.
+        values: Ranges of an index that is the key followed by the answer of each probe.
     """
 
     probes: tuple[Probe, ...]

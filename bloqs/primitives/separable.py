@@ -1,6 +1,7 @@
 """Preparation of a state on a grid axis by axis, at a cost that grows with the axes' lengths.
 
-The state is a small core, whose index along each axis names one of a few orthonormal vectors.
+Each axis has a few orthonormal vectors. The state is a sum of their products, with coefficients
+that form a small tensor, the *core*.
 """
 
 from __future__ import annotations
@@ -29,9 +30,10 @@ class AxisBasis(WiredBloq):
     """|j> -> the j-th of a few orthonormal vectors along one axis.
 
     Args:
-        repeats: Prepares the top bits, which number the periods of vectors that repeat.
-        states: States of the other bits. With one vector, it is the only state. With more, they are
-            the normals of Householder reflections, in the order in which those are applied.
+        repeats: If the vectors are periodic, prepares the top bits, which number the periods.
+        states: States of the other bits. If there is one vector, this is that vector. If there are
+            more, these are the normals of Householder reflections, in the order in which they are
+            applied.
 
     Registers:
         index: j on the way in, and the point on the way out.
@@ -65,7 +67,7 @@ class PrepareByAxes(WiredBloq):
     """|0> -> Σ core(f, j, k, ...)|f>|x_j>|y_k>..., where x_j is vector j of the first axis.
 
     Args:
-        core: On the field, and then on the number of a vector for each axis.
+        core: Prepares the core, on the field and then the number of a vector for each axis.
         axes: The vectors of each axis.
 
     Registers:

@@ -110,7 +110,10 @@ class RotationTable(WiredBloq):
 
     @cached_property
     def _layout(self) -> tuple[Any, list[Fraction], list[Fraction]]:
-        """The tree, its angles and the rotations between them, which no control changes."""
+        """The decision tree, the angle at each leaf, and the rotations between the leaves.
+
+        These are the same with a control and without.
+        """
         angles = leaves(tree := decision_tree(self.angles, self.bitsize))
         return tree, angles, [(b - a) / 2 if a != b else _NONE for a, b in pairwise(angles)]
 
@@ -138,7 +141,8 @@ class RotationTable(WiredBloq):
 def outline_tables(
     o: Outline, tables: SymbolicInt, angles: SymbolicInt, ands: SymbolicInt, bitsize: SymbolicInt
 ) -> None:
-    """Bound some `RotationTable`s, which with no control take this many angles and Ands in all.
+    """Record bounds for several `RotationTable`s, given their total angles and Ands with no
+    control.
 
     Args:
         bitsize: The width of the widest index.
@@ -157,6 +161,7 @@ def outline_tables(
 
 
 def _add_to_gradient(w: Wiring, index: Qubits, target: int, tree: Any) -> None:
+    """Rotate by a tree's angle: look it up, add it to the phase gradient, and erase it."""
     bitsize = len(w.gradient)
 
     def look_up(word: Qubits) -> None:

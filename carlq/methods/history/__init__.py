@@ -1,1 +1,1 @@
-"""The history state: a linear system of Taylor steps, and a quantum linear solver."""
+"""`--method history`: a linear system of Taylor steps, and a quantum linear solver."""

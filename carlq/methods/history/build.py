@@ -1,4 +1,4 @@
-"""The history-state circuit, on a level and slots."""
+"""The method that builds the history-state circuit, and forecasts its cost."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ CLOCK_VALUES, TERMS = sympy.symbols("V G", positive=True, integer=True)
 
 
 class HistoryMethod(LiftedMethod):
-    """A linear solver evolves the lifted state."""
+    """Evolves the lifted state by solving a linear system of Taylor steps."""
 
     name, frame_type = "history", HistoryFrame
 

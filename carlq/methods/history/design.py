@@ -30,9 +30,12 @@ MAX_BOUND = 1e18
 
 @attrs.frozen(eq=False)
 class HistoryFrame(ScaledSystem):
-    """One whose levels are scaled for the true growth of e^{F1·t}."""
+    """A scaled system whose levels are scaled for the true growth of e^{F1·t}.
 
-    parts_skew = False  # the solver gains nothing from it
+    That growth can be far less than the logarithmic norm of F1 allows.
+    """
+
+    parts_skew = False  # the solver gains nothing from a skew part that is apart
 
     @cached_property
     def _transients(self) -> list[Transient]:
@@ -43,7 +46,10 @@ class HistoryFrame(ScaledSystem):
 
     @lru_cache(maxsize=1024)  # noqa: B019
     def transient(self, order: int) -> Transient:
-        """The cheapest: κ and N each have a factor c^K, and each node adds about c² to N."""
+        """Choose the cheapest bound c·e^{λt}.
+
+        κ and N each have a factor c^K, and each node of the forest multiplies N by about c².
+        """
         top = reached_levels(self.nonlinear, order)[-1]
         return min(
             self._transients,

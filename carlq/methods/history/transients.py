@@ -1,4 +1,4 @@
-"""Bounds ‖e^{Ft}‖ ≤ c·e^{λt} up to a time T, for a small F and rates λ below its log norm."""
+"""Finds bounds ‖e^{Ft}‖ ≤ c·e^{λt} up to a time T, for a small F and λ below its log norm."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ _ROUNDING = 1e-14
 
 
 def _stretches(matrix: Array, time: float, doublings: int) -> Iterator[tuple[Array, Array]]:
-    """Even times and e^{Ft} at each, in stretches that each double the time that is covered."""
+    """Yield evenly spaced times and e^{Ft} at each, in stretches that double the time covered."""
     times = np.linspace(0, time / 2**doublings, 2**_CELL_BITS + 1)
     step, powers = scipy.linalg.expm(matrix * times[1]), [np.eye(len(matrix))]
     for _ in times[1:]:
@@ -53,7 +53,7 @@ def _factors(matrix: Array, rates: Array, top: float, time: float, doublings: in
 
 
 def transients(matrix: Array, log_norm: float, time: float) -> list[Transient]:
-    """Bounds at rates from the largest real part of an eigenvalue up to the logarithmic norm."""
+    """Find bounds at rates from the largest real part of an eigenvalue up to the log norm."""
     lowest = float(np.linalg.eigvals(matrix).real.max())
     shifted, gap = matrix - lowest * np.eye(len(matrix)), (log_norm - lowest) * time
     doublings = max(math.frexp(float(np.linalg.norm(shifted)) * time)[1], 0)

@@ -1,1 +1,1 @@
-"""The lifted state under a linear combination of Hamiltonian simulations."""
+"""`--method lchs`: the lifted state under a linear combination of Hamiltonian simulations."""

@@ -1,4 +1,4 @@
-"""The LCHS circuit, on a level and slots."""
+"""The method that builds the LCHS circuit, and forecasts its cost."""
 
 from __future__ import annotations
 
@@ -30,7 +30,10 @@ def _kernel_bitsize(evolution: Any) -> int:
 
 
 class LchsMethod(LiftedMethod):
-    """If the matrix is all skew, one Hamiltonian simulation takes the place of the sum."""
+    """Evolves the lifted state by a linear combination of Hamiltonian simulations.
+
+    If the matrix is all skew, one Hamiltonian simulation takes the place of the sum.
+    """
 
     name = "lchs"
 

@@ -1,4 +1,4 @@
-"""From a plan to the bloq that draws its trees."""
+"""Builds the bloq that draws the trees of a plan, with all its tables."""
 
 from __future__ import annotations
 
@@ -33,7 +33,7 @@ def _single(value: int, weight: object) -> Range:
 
 
 class Assembler:
-    """Builds V for one plan, whose final time is `time`."""
+    """Builds the `GrowTree` of one plan, whose final time is `time`."""
 
     def __init__(self, plan: LocalPlan, time: float) -> None:
         self._plan, self._time, self._units = plan, time, plan.choice.units
@@ -48,7 +48,7 @@ class Assembler:
         shared = [stage for digit in upper for stage in self._stages(*digit, _NO_TIME, _NO_TIME)]
 
         def move(if_dead: Fraction, if_live: Fraction) -> Move:
-            """With these further shares of T in its lowest digit."""
+            """A move whose lowest digit lasts these further shares of T, by whether it is live."""
             return Move(plan.bits, self._sizes, (*shared, *self._stages(*lowest, if_dead, if_live)))
 
         last = move(_NO_TIME, half)
@@ -64,7 +64,10 @@ class Assembler:
     def _stages(
         self, digit: Digit, kept: Array, if_dead: Fraction, if_live: Fraction
     ) -> Iterator[Stage]:
-        """A jump for each part of F1. The first also loses what the digit does not keep."""
+        """The jumps of one digit, one for each part of F1.
+
+        The first jump also loses the share of a walk that the digit does not keep.
+        """
         count, jumps = len(kept), []
         parts = [part for part in self._plan.scales.parts if part.size > 1]
         for part in parts:
@@ -88,7 +91,8 @@ class Assembler:
         return (Stage(digit.first, jump) for jump in jumps if jump)
 
     def _kernel(self, part: Part, shares: Sequence[Fraction]) -> Array:
-        """The exponential for the sum of these shares of T, over the product of their bounds.
+        """The part's exponential for the sum of these shares of T, over the product of their
+        bounds.
 
         Along a mirrored axis it holds each distance once.
         """
@@ -107,6 +111,7 @@ class Assembler:
     def _kernel_rows(
         self, part: Part, shares: Sequence[Fraction], chance: float, first: int
     ) -> list[TableRow]:
+        """The rows of `_kernel` times `chance`, keyed from `first` on. Like rows are merged."""
         kernel = chance * self._kernel(part, shares)
         units = self._units if part.fields > 1 else np.ones(1)
         listed, rows, last = tuple(range(1, len(part.shape))), list[TableRow](), np.zeros(0)
@@ -125,18 +130,19 @@ class Assembler:
             for axis, own, ring in zip(
                 part.listed + part.uniform, others, row.shape[1:], strict=True
             ):
-                # Modes are transforms of the generator by its steps, so these are steps too.
+                # Listed axes were rolled into steps above, and uniform axes hold steps already.
                 signed = (own + ring // 2) % ring - ring // 2
                 steps[:, 1 + axis] = own if axis in part.mirrored else signed
             rows.append(TableRow(key, key + 1, steps, row.ravel()[kept]))
         return rows
 
     def _flags(self, *degrees: int) -> int:
-        """Those of these events, side by side. A degree of 0 is an event that does not happen."""
+        """The flags of events of these degrees, side by side. Degree 0 is no event."""
         bits = (int(own <= degree) for degree in degrees for own in self._degrees)
         return int("".join(map(str, bits)) or "0", 2)
 
     def _split(self) -> Jump:
+        """The jump that splits a particle by a term of F_j, where the flags select j."""
         stencils = {degree: self._window.stencils[degree] for degree in self._degrees}
         shape = np.broadcast_shapes(*(stencil.values.shape[1:] for stencil in stencils.values()))
         limits.check_size(math.prod(shape), limits.MAX_LISTED // 8, "different rows of an F_j")
@@ -168,7 +174,10 @@ class Assembler:
         return split
 
     def _clock(self) -> Iterator[RotationTable]:
-        """A time s has the weight e^{-μ(d - 1)s}, which is a product over its bits."""
+        """Yield the rotation for each bit of an event's time, by the event's degree d.
+
+        A time s has the weight e^{-μ(d - 1)s}, which is a product over its bits.
+        """
         for bit in range(1, self._plan.bits + 1):
             angles = []
             for degree in self._degrees:
@@ -223,7 +232,8 @@ class Assembler:
         return Root(sizes, 0, chances, tuple(filter(None, jumps)))
 
     def _placing(self, moved: tuple[int, ...], weights: list[Array]) -> Jump | None:
-        """Takes these coordinates from 0 to each place, by the weights of the selected term."""
+        """The jump that takes these coordinates from 0 to each place, by the selected term's
+        weights."""
         widths = tuple(bits_for(size) * (c in moved) for c, size in enumerate(self._sizes))
         is_signed, states = any((own < 0).any() for own in weights), []
         for term, own in enumerate(weights):

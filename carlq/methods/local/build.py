@@ -1,4 +1,4 @@
-"""The local circuit, as a method."""
+"""The method that plans, builds and simulates the local circuit."""
 
 from __future__ import annotations
 
@@ -36,13 +36,15 @@ if TYPE_CHECKING:
     from carlq.circuit import Circuit
 
 _FEW_VARIABLES = 16
-"""With more, the state as a whole gets only a rough sampling."""
+"""With more variables than this, those other than the output are sampled only roughly."""
 _TINY = 1e-10
 _GOAL = 2
 """The standard error at which sampling stops, as a multiple of --error."""
 
 
 class LocalMethod(Method):
+    """Finds one output as the mean weight of a branching walk."""
+
     regularizers = ("levels", "none")
     max_verified = 2**14
 
@@ -65,7 +67,7 @@ class LocalMethod(Method):
         return plan.errors
 
     def _usual_design(self, regularizer: Regularizer) -> LocalDesign:
-        """That of the nearest scale which is a power of 4, so that a search needs few designs."""
+        """The design for the nearest scale that is a power of 4, so that a search needs few."""
         scale = 4.0 ** round(math.log(regularizer.scale, 4))
         return self._design(attrs.evolve(regularizer, scale=scale))
 
@@ -73,14 +75,14 @@ class LocalMethod(Method):
         return self._usual_design(regularizer).forecast(regularizer)
 
     def sampling(self, regularizer: Regularizer) -> tuple[float, int]:
-        """ln N, and the most draws that one walk takes on an ordinary computer."""
+        """The logarithm of N, and the most draws that one walk takes on an ordinary computer."""
         scales = self._usual_design(regularizer).site.scales
         shapes = scales.shapes(regularizer)
         draws = 1 + 3 * shapes.events + shapes.edges * scales.usual_bits * scales.moving
         return self.forecast(regularizer).log_normalization, draws
 
     def plan(self, regularizer: Regularizer, bits: int | None = None) -> LocalPlan:
-        """With `bits`, on that time grid, whatever its error."""
+        """Plan the circuit. `bits` fixes the time grid at 2^bits cells, whatever its error."""
         return self._design(regularizer).plan(regularizer, self.problem.scales, bits)
 
     def bloq(self, plan: LocalPlan) -> BranchingWalk:
@@ -123,7 +125,10 @@ class LocalMethod(Method):
         return Simulation(name, np.zeros(0), value, allowed, allowed, resolution, checks)
 
     def _classical_output(self, circuit: Circuit) -> tuple[float, float]:
-        """The truncated series, and its uncertainty. Of one variable, only its window is solved."""
+        """The output of the truncated series, and its uncertainty.
+
+        For one variable of a large grid, only that variable's window is solved.
+        """
         plan, study, output = circuit.plan, circuit.truncation.study, self._output
         assert isinstance(plan, LocalPlan)
         doubt = 0.0
@@ -152,9 +157,10 @@ class LocalMethod(Method):
         return [own._replace(values=values, tolerance=tolerance, checks=checks)]
 
     def _every_variable(self, circuit: Circuit, name: str) -> tuple[Array, float, float]:
-        """The values, their tolerance and the dirt, from a circuit whose window is the whole grid.
+        """Simulate a circuit whose window is the whole grid, starting from each variable in turn.
 
-        Its first particle is set to each variable in turn.
+        Returns:
+            The values, their tolerance, and the `dirt` of `Amplitudes`.
         """
         problem, lattice = self.problem, self.problem.lattice
         first = Observable("", lattice, len(problem.field_names), variable=0)  # in any basis

@@ -21,10 +21,11 @@ ROTATION = 21
 _PRECISION = 26
 """The usual bits of a pointer."""
 _WIDEST = 6
+"""The most bits in a digit that the cost model chooses."""
 
 
 class Digit(NamedTuple):
-    """The bits of a length from `first` on, counted from the top."""
+    """The `width` bits of an edge's length from `first` on, counted from the top."""
 
     first: int
     width: int
@@ -36,7 +37,7 @@ class Digit(NamedTuple):
 
 
 def digits_of(grouping: tuple[int, ...], bits: int) -> tuple[Digit, ...]:
-    """With these widths at the top, and then one bit each."""
+    """Cut `bits` bits into digits that have the widths in `grouping`, and then one bit each."""
     firsts = [first for first in accumulate((*grouping, *(1,) * bits), initial=0) if first < bits]
     return tuple(Digit(a, b - a) for a, b in zip(firsts, [*firsts[1:], bits], strict=False))
 
@@ -54,14 +55,17 @@ def leaf_cost(entries: float) -> float:
 
 
 class MoveCosts:
-    """Of the moves by these parts of F1."""
+    """The rough costs of the moves by these parts of F1, and the digits that make them least."""
 
     def __init__(self, parts: Sequence[Part]) -> None:
         self._parts = [part for part in parts if part.size > 1]
         self._cheapest = cache(self._find_cheapest)
 
     def _entries(self, digit: Digit) -> list[int]:
-        """For each part. A value is taken to have as many as its top bit alone."""
+        """The entries in each part's table for this digit.
+
+        A value of the digit is taken to have as many entries as its top bit alone would.
+        """
         return [
             sum(
                 part.summary(Fraction(1, 2 ** (digit.first + bit))).entries << digit.width - bit
@@ -94,6 +98,6 @@ class MoveCosts:
         return min(options, default=(0.0, ()))
 
     def digits(self, grouping: tuple[int, ...], bits: int) -> tuple[Digit, ...]:
-        """With these widths at the top, and then those that cost least."""
+        """Cut `bits` bits into digits with the widths in `grouping`, and then the cheapest."""
         top = digits_of(grouping, bits)[: len(grouping)]
         return top + self._cheapest(sum(digit.width for digit in top), bits)[1]

@@ -1,4 +1,7 @@
-"""exp(F1·τ) on a window, as a product of parts that commute."""
+"""Computes exp(F1·τ) on a window, as a product of parts that commute.
+
+The exponential of one part is called its *kernel*.
+"""
 
 from __future__ import annotations
 
@@ -16,12 +19,17 @@ _TAYLOR_TERMS = 16
 _NEGLIGIBLE = 1e-8
 """An entry this small is not counted, when tables are compared by size."""
 _LEAST_MIRRORED = 8
+"""The shortest ring on which a table holds distances in place of steps."""
 
 
 class Summary(NamedTuple):
-    """Of a kernel over e^log_scale: for each row, its absolute sum into each field.
+    """The sizes of one kernel.
 
-    `entries` is roughly how many its table has, beyond one for each row."""
+    Attributes:
+        log_scale: The logarithm of a factor that is taken out of the kernel.
+        sums: For each row, the sum of its absolute values in each field, without that factor.
+        entries: Roughly how many entries its table has, beyond one for each row.
+    """
 
     log_scale: float
     sums: Array
@@ -29,15 +37,17 @@ class Summary(NamedTuple):
 
 
 class Part:
-    """A part of F1. It is held by rows along the axes where it varies, and by modes elsewhere.
+    """A part of F1, with its exponentials.
+
+    It is held row by row along the axes where it varies, and by Fourier modes along the others.
 
     Attributes:
-        fields: 1 if it treats all fields alike.
+        fields: The number of fields, or 1 if it treats all fields alike.
         listed: The axes along which it varies.
         uniform: The other axes along which it moves anything.
-        mirrored: Those of them along which it is even, so that a table need hold only distances.
+        mirrored: The uniform axes along which it is even, so that a table need hold only distances.
             Their lengths are powers of two, on which a step is reversed at no cost.
-        shape: Of its rows: the field, and then each listed axis.
+        shape: The shape of its index of rows: the field, and then each listed axis.
         norm: Its largest absolute row sum.
     """
 
@@ -75,7 +85,7 @@ class Part:
         self._exponential, self.summary = cache(self._find_exponential), cache(self._summary)
 
     def _find_exponential(self, share: Fraction) -> tuple[float, Any]:
-        """exp(generator·share·T) by modes, as the logarithm of a factor and the rest."""
+        """Find exp(part·share·T) by modes, as the logarithm of a factor and the rest."""
         if share.numerator > 1:
             last = Fraction(1, share.denominator)
             (a, left), (b, right) = self._exponential(share - last), self._exponential(last)
@@ -96,8 +106,11 @@ class Part:
         return a + b + exponent * math.log(2), product * 2.0**-exponent
 
     def kernel(self, share: Fraction) -> Array:
-        """The exponential for this share of T, over e^log_scale of its summary. Its shape is that
-        of the rows twice, and then a ring of steps along each uniform axis."""
+        """The exponential for this share of T, divided by e^log_scale of its summary.
+
+        Its axes are `shape` for the row, `shape` for the column, and a ring of steps along each
+        uniform axis.
+        """
         matrix = self._exponential(share)[1]
         if self._rings:
             matrix = np.fft.irfftn(matrix, self._rings, self._modes)
@@ -119,13 +132,14 @@ class Part:
 
 
 def _on_site(matrix: Array, axes: int) -> WindowStencil:
+    """The stencil that applies this matrix to the fields at each point."""
     targets, sources = np.nonzero(matrix)
     values = matrix[targets, sources].reshape(-1, *(1,) * axes)
     return WindowStencil(targets, sources[:, None], np.zeros((len(targets), 1, axes), int), values)
 
 
 def _along(axis: int, hops: dict[int, Array], axes: int) -> WindowStencil:
-    """From the coefficients of each step, of shape (fields, points)."""
+    """The stencil along one axis, from each step's coefficients, of shape (fields, points)."""
     fields, points = hops[0].shape
     targets, steps = np.tile(np.arange(fields), len(hops)), np.repeat(list(hops), fields)
     shape = [points if other == axis else 1 for other in range(axes)]
@@ -136,7 +150,10 @@ def _along(axis: int, hops: dict[int, Array], axes: int) -> WindowStencil:
 
 
 def _separated(stencil: WindowStencil, fields: int) -> list[tuple[WindowStencil, int]] | None:
-    """F1 as a matrix on the fields and an operator along each axis, if those commute."""
+    """Split F1 into a matrix on the fields and an operator along each axis, if those commute.
+
+    Each comes with the `fields` of its `Part`.
+    """
     shape, axes = stencil.values.shape[1:], stencil.steps.shape[2]
     middle = [size // 2 for size in shape]
     matrix, stays = np.zeros((fields, fields)), np.zeros((fields, *shape))
@@ -178,7 +195,7 @@ def _separated(stencil: WindowStencil, fields: int) -> list[tuple[WindowStencil,
 
 
 def parts_of(window: Window, time: float) -> list[Part]:
-    """Parts whose sum is F1, and which commute."""
+    """Split F1 into parts that commute and sum to it."""
     if 1 not in window.stencils:
         return []
     stencil, fields = window.stencils[1], window.system.fields

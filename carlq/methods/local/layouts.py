@@ -1,4 +1,8 @@
-"""The forms in which a problem's grid can be walked, and the window that each needs."""
+"""The equivalent systems on which a problem's walk can run, and the window that each needs.
+
+They differ in whether walls are replaced by mirror images, and in where a forcing's profile is
+held.
+"""
 
 from __future__ import annotations
 
@@ -24,8 +28,8 @@ from carlq.series.regularizer import Regularizer
 WINDOW_SHARE = 0.001
 """The share of the error that the edge of the window may take."""
 _SHORT_AXIS = 32
-"""Up to this many points, tables by row may be cheapest: they see the decay that a wall causes,
-and where a forcing is weak."""
+"""Up to this many points, a table with a row for each point may be cheapest. It sees the decay that
+a wall causes, and where a forcing is weak."""
 
 
 class Site(NamedTuple):
@@ -38,14 +42,15 @@ class Site(NamedTuple):
 
 @lru_cache(maxsize=2)
 def _scales(system: PolynomialSystem, own: tuple[Stretch, ...], time: float) -> Scales:
-    """Kept, since a search, its circuit and the cost of sampling may each have their own method."""
+    """Cache the `Scales` of a window, which a search, its circuit and its sampling all need."""
     return Scales(Window(system, own), time)
 
 
 class Layout:
-    """A system that gives the problem's output, whose fields have these `units`.
+    """A system that gives the problem's output, and the windows on it.
 
     Args:
+        units: One unit of each of its fields, in the user's units.
         whole: Whether the window is to be the whole grid, so that walks may start anywhere.
     """
 
@@ -73,7 +78,7 @@ class Layout:
         return Site(scales, output, weights * self._units)
 
     def site(self, regularizer: Regularizer) -> Site:
-        """On a window that a path leaves with so little weight that nothing outside it matters."""
+        """Choose a window that paths leave with so little weight that the rest does not matter."""
         spread, shapes = self._spread, Shapes([*self._system.terms], regularizer, self._time)
         shares = shapes.log_shares(spread.growth, spread.log_rates, math.log(self._largest))
         # Each leaf may leave by either end of each axis, in the true sum and in the window's.
@@ -87,7 +92,7 @@ class Layout:
 def layouts(
     problem: Problem, output: Observable, settings: Settings, whole: bool = False
 ) -> Iterator[Layout]:
-    """Those worth comparing."""
+    """Yield the layouts whose costs are worth comparing."""
     if not settings.time:
         raise past_limit("at time 0 there is no walk to draw", "Give a --time above 0")
     systems = [with_profiles_in_data(problem.system, len(problem.field_names))]

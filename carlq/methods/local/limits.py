@@ -5,15 +5,15 @@ from __future__ import annotations
 from carlq.errors import LimitError
 
 MAX_ROWS = 512
-"""Of a part of F1 that is tabulated by rows: fields × points of the axes along which it varies."""
+"""The most rows in a part of F1: fields × points of the axes along which it varies."""
 MAX_KERNEL = 2**19
-"""The numbers in the exponential of one part of F1, before its tails are cut."""
+"""The most numbers in the exponential of one part of F1, before its tails are cut."""
 MAX_ENTRIES = 128_000
-"""Of all the different tables of a circuit together."""
+"""The most entries in all the different tables of a circuit together."""
 MAX_LISTED = 2**23
-"""Coefficients, initial values or weights that are listed for the window."""
+"""The most coefficients, initial values or weights that are listed for the window."""
 MAX_SEQUENCES = 2048
-"""Different sequences of degrees that a tree can split by."""
+"""The most different sequences of degrees that a tree can split by."""
 FINEST_TAIL = 2.0**-46
 """The least share of a row that tables computed in double precision can be cut at."""
 

@@ -1,4 +1,4 @@
-"""Walls as mirrors: the same equations on a ring that holds the grid and its images.
+"""Replaces walls by mirrors: the same equations on a ring that holds the grid and its images.
 
 Where F1 is one symmetric stencil up to the walls, it is the same at every point of that ring, so
 one table serves for all. The other F_j need no symmetry: an image obeys the image of the equation.
@@ -26,8 +26,12 @@ _ROUNDING = 2.0**-50
 
 
 def _images(points: int, walls: tuple[str, str]) -> NDArray[np.int64]:
-    """Three rows, with a column for each point of the ring: the point of the grid that it shows,
-    its sign, and the direction in which it runs. On a Dirichlet wall itself the sign is 0."""
+    """Describe the ring of a grid of `points` points and its mirror images.
+
+    The result has a column for each point of the ring. Its three rows are the point of the grid
+    that is shown, its sign, and the direction in which the image runs. On a Dirichlet wall itself
+    the sign is 0.
+    """
     pieces: list[list[Any]] = []
     sign, place = 1, np.arange(points)
     while sign < 0 or not pieces:
@@ -40,7 +44,7 @@ def _images(points: int, walls: tuple[str, str]) -> NDArray[np.int64]:
 
 
 def _on_held(terms: Terms, held: Lattice, axis: int) -> Any:
-    """The coefficients, with this axis last."""
+    """The coefficients on the grid `held` on which the system stores them, with this axis last."""
     values = np.broadcast_to(terms.coefficients, (len(terms), held.points))
     return np.moveaxis(values.reshape(len(terms), *held.shape), 1 + axis, -1)
 
@@ -71,6 +75,7 @@ def _is_mirrored(system: PolynomialSystem, axis: int) -> bool:
 def _unfolded(
     system: PolynomialSystem, output: Observable, axis: int
 ) -> tuple[PolynomialSystem, Observable] | None:
+    """The system and the output with a ring in place of this axis, or None if it is too large."""
     lattice, held = system.lattice, system.held
     places, signs, directions = _images(lattice.shape[axis], lattice.walls[axis])
 
@@ -110,7 +115,7 @@ def _unfolded(
 def without_walls(
     system: PolynomialSystem, output: Observable
 ) -> tuple[PolynomialSystem, Observable]:
-    """With a ring in place of each axis whose walls are mirrors. The grid is its first points."""
+    """Put a ring in place of each axis whose walls act as mirrors. The grid is its first points."""
     for axis, walls in enumerate(system.lattice.walls):
         mirrors = set(walls) <= _SIGNS.keys() and system.lattice.shape[axis] >= _FEWEST_POINTS
         if mirrors and 1 in system.terms and _is_mirrored(system, axis):

@@ -33,17 +33,19 @@ _MAX_BITS = 60
 
 @attrs.frozen(eq=False, kw_only=True)
 class LocalPlan(Plan):
-    """Its `polynomial_error` is the sum of `errors`, and is that of the output.
+    """The numbers of the local circuit.
+
+    Its `polynomial_error` is the sum of `errors`, and is an error in the output.
 
     Attributes:
-        output: What the walks start from.
+        output: The output, from which the walks start.
         gain: The sum of the sizes of the output's weights, in the circuit's units.
         scales: The window, with F1 and the data on it.
         shapes: The kinds of tree.
         choice: The units of the fields, relative to the system's.
         bounds: The factors of N.
         bits: b, for a time grid of 2^b cells.
-        digits: Those of a length.
+        digits: The digits of an edge's length.
         tail: The share of a row that is cut from it.
         errors: Bounds on what the `time grid` and the `table tails` add to the output, in the
             user's units. The second includes the edge of the window, and an allowance for rounding.
@@ -64,7 +66,7 @@ class LocalPlan(Plan):
 
 
 def _is_timeless(scales: Scales, shapes: Shapes) -> bool:
-    """Whether no weight depends on the times."""
+    """Whether no weight depends on the times of the events."""
     return not scales.moving and len(shapes.degrees) < 2
 
 
@@ -108,7 +110,7 @@ class LocalDesign(NamedTuple):
         return math.log(events * variation / 8) + 2 * np.log(cells) + between_cells
 
     def _bits(self, shapes: Shapes, bounds: WalkBounds) -> int:
-        """The fewest at which the time grid is within its share of the error."""
+        """The fewest bits of a time at which the time grid is within its share of the error."""
         allowed = math.log(TIME_SHARE * self.settings.error / self.gain) - bounds.log_normalization
         too_large = self._log_grid_errors(shapes, bounds.growth) > allowed
         return min(int(too_large.sum()), _MAX_BITS)
@@ -116,11 +118,11 @@ class LocalDesign(NamedTuple):
     def plan(
         self, regularizer: Regularizer, scaled_by: Array, bits: int | None = None
     ) -> LocalPlan:
-        """Every number of the circuit.
+        """Work out every number of the circuit.
 
         Args:
             scaled_by: One unit of each of the system's fields, in the user's units.
-            bits: Those of the time grid, whatever its error. By default, the fewest that will do.
+            bits: The bits of a time, whatever error they give. By default, the fewest that will do.
         """
         (scales, output, _), choice, error = self.site, self.choice, self.settings.error
         shapes, units, gain = scales.shapes(regularizer), choice.units, self.gain
@@ -181,7 +183,7 @@ class LocalDesign(NamedTuple):
 def cheapest_design(
     layouts: Sequence[Layout], regularizer: Regularizer, settings: Settings
 ) -> LocalDesign:
-    """By their forecasts, of those that are within the limits."""
+    """The design with the least forecast cost, among the layouts that are within the limits."""
     designs: list[LocalDesign] = []
     for layout in layouts:
         try:

@@ -16,11 +16,12 @@ from carlq.series.regularizer import Regularizer
 
 
 def log_choices(degrees: Sequence[int]) -> float:
-    """ln of the ways to choose the particle at each of these splits, in this order."""
+    """The logarithm of the ways to choose the particle at splits of these degrees, in order."""
     return sum(map(math.log, accumulate((degree - 1 for degree in degrees[:-1]), initial=1)))
 
 
 def _counts(degrees: Sequence[int], room: int) -> Iterator[tuple[int, ...]]:
+    """Yield each count of splits by each degree that adds at most `room` leaves."""
     if not degrees:
         yield ()
         return
@@ -30,7 +31,7 @@ def _counts(degrees: Sequence[int], room: int) -> Iterator[tuple[int, ...]]:
 
 
 def log_time_sums(rates: Array, time: float, bits: int | None) -> Array:
-    """ln ∫ e^{rate·(T - s)} ds over [0, T]: by the middles of 2^bits cells, or else exactly."""
+    """Find ln ∫ e^{rate·(T - s)} ds over [0, T], by the middles of 2^bits cells or else exactly."""
 
     def log_mean(exponents: Array) -> Array:  # of e^{-x·s} over [0, 1]
         sizes = np.maximum(abs(exponents), 1e-300)
@@ -44,12 +45,12 @@ def log_time_sums(rates: Array, time: float, bits: int | None) -> Array:
 
 
 class Shapes:
-    """The kinds of tree that have any weight.
+    """The kinds of tree that have any weight. Trees of a kind split equally often by each degree.
 
     Attributes:
-        degrees: Those above 1 by which any of them splits.
-        counts: For each kind, its splits by each of those.
-        leaves: For each kind, its level n.
+        degrees: The degrees above 1 by which any tree splits.
+        counts: For each kind, its number of splits by each of those degrees.
+        leaves: For each kind, its number of leaves, which is its level.
         events: The most splits of any tree.
     """
 
@@ -92,13 +93,14 @@ class Shapes:
         log_edge: Any = 0.0,
         bits: int | None = None,
     ) -> Array:
-        """ln of each kind's part of N, along a last axis that is added to that of `growth`.
+        """The logarithm of each kind's part of N. The kinds are a last axis after those of
+        `growth`.
 
         Args:
             growth: μ, such that an edge of length τ weighs at most e^{log_edge + μτ}.
             log_rates: ln of the largest row sum of each F_j.
             log_leaf: ln of what a leaf weighs at most.
-            bits: Of a time.
+            bits: The bits of a time, or None to integrate over the times exactly.
         """
         growth, log_leaf, log_edge = (
             np.asarray(x)[..., None] for x in (growth, log_leaf, log_edge)

@@ -21,20 +21,20 @@ DEVIATIONS = 5
 """How many standard errors a sampled value may be off."""
 MAX_GATES = 20_000_000
 MAX_WORK = 5e9
-"""Operations on numbers in one sampling: some ten seconds."""
+"""The most operations on numbers in one sampling, which take some ten seconds."""
 _QUICK_MIXED, _MAX_MIXED = 16, 20
-"""Qubits in superposition, for the sparse simulator to be chosen and to be allowed."""
+"""The most qubits in superposition at which the sparse simulator is chosen, and is allowed."""
 _BATCH, _FEWEST = 2**16, 2**12
 
 
 class Amplitudes(NamedTuple):
-    """<x|W|x> for some values x of the first particle.
+    """The simulated amplitudes <x|W|x>, for some values x of the first particle.
 
     Attributes:
-        means: What was found of each.
-        standard_error: The largest of any of them.
+        means: The estimate of each amplitude.
+        standard_error: The largest standard error of any of them.
         reach: How far a right circuit can leave any of them from its true value.
-        shots: In all, or 0 if the simulation was exact.
+        shots: The number of shots in all, or 0 if the simulation was exact.
         dirt: The norm, or the share of shots, with a work qubit left at 1.
     """
 
@@ -76,7 +76,7 @@ class Runner:
     def by_sampling(
         self, inputs: NDArray[np.int64], goal: float, work: float = MAX_WORK
     ) -> Amplitudes:
-        """Until each standard error is down to `goal`, or this much work has been done."""
+        """Sample until each standard error is down to `goal`, or `work` operations are done."""
         count, shots, dirty = len(inputs), 0, self._sampler.dirty
         most, (sums, squares, runs) = work / self._sampler.work, np.zeros((3, count))
         batch = min(max(1 << int(math.log2(max(most, 1))), _FEWEST), _BATCH)

@@ -31,13 +31,13 @@ TIME_BITS, PARTICLE_BITS, TOFFOLIS, ROTATIONS, QUBITS = (
 
 
 def _costs(part: WiredBloq) -> NDArray[np.int64]:
-    """Its Toffolis, rotations and qubits, with those that D takes to test its losses."""
+    """A part's Toffolis, rotations and qubits, with those that it takes to test its losses."""
     gates, losses = count_gates(part), part.registers.get("losses", 0)
     return np.array([gates.toffoli + losses, gates.rotations, qubit_count(part) + losses])
 
 
 def sizes_of(tree: GrowTree) -> dict[sympy.Symbol, int]:
-    """What the symbols stand for in one circuit. A set of tables is one of each kind."""
+    """The values of the symbols in one circuit. The costs are those of one table of each kind."""
     parts = [tree.root, tree.leaf.controlled(), tree.leaf.terms, *tree.leaf.pointers]
     if branching := tree.branching:
         parts += [branching.split, branching.order, *branching.schedule.clock]
@@ -58,7 +58,7 @@ class _WalkOfAnyOrder(WiredBloq):
 
     @property
     def _events(self) -> Any:
-        """At least 1 from K = 3 up, so that no count below is negative."""
+        """A bound on the events. It is at least 1 from K = 3 up, so that no count is negative."""
         return (ORDER - 1) / min(self.degrees[0] - 1, 2) if self.degrees else 0
 
     @property
@@ -67,7 +67,7 @@ class _WalkOfAnyOrder(WiredBloq):
 
     @property
     def _sets(self) -> Any:
-        """The most times that V uses any table."""
+        """The most times that drawing a tree uses any one table."""
         return self._events + self._leaves if self.degrees else 2
 
     @property
@@ -97,5 +97,5 @@ class _WalkOfAnyOrder(WiredBloq):
 
 
 def symbolic_walk(degrees: Iterable[int]) -> WiredBloq:
-    """For a system with terms of these degrees."""
+    """A bloq whose counts bound the local circuit of a system with terms of these degrees."""
     return _WalkOfAnyOrder(tuple(sorted(degree for degree in degrees if degree > 1)))

@@ -1,4 +1,4 @@
-"""From rows of signed probabilities to the bloqs that draw from them."""
+"""Turns rows of signed probabilities into the bloqs that draw from them."""
 
 from __future__ import annotations
 
@@ -21,15 +21,19 @@ from carlq.methods.local import limits
 from carlq.methods.local.window import Array
 
 TABLE_FAULTS = 5
-"""In tails, how far a row of a table can be off. Cutting it takes at most one, scaling it to a sum
-of 1 at most two, and merging it with its neighbour one. Rounding its coins takes what is left."""
+"""How far a row of a table can be off, as a multiple of the tail. Cutting it takes at most one
+tail, scaling it to a sum of 1 at most two, and merging it with its neighbour one. Rounding its
+coins takes what is left."""
 _ONE = 2**80
 """A probability of 1, as a whole weight."""
 
 
 class TableRow(NamedTuple):
-    """For the keys from `start` to `stop`: steps of shape (entries, coordinates), and the signed
-    probability of each. What those lack of 1 is lost."""
+    """The row of a table for the keys from `start` to `stop`.
+
+    `steps` has the shape (entries, coordinates), and `chances` has the signed probability of each
+    entry. What their sizes lack of a sum of 1 is the chance that the walk is lost.
+    """
 
     start: int
     stop: int
@@ -38,7 +42,7 @@ class TableRow(NamedTuple):
 
 
 def packed(indices: Iterable[Any], sizes: Iterable[int]) -> Any:
-    """The value of a register for each of these coordinates, side by side."""
+    """The value of one register that holds these coordinates side by side."""
     value = 0
     for index, size in zip(indices, sizes, strict=True):
         value = value << bits_for(size) | index
@@ -46,7 +50,10 @@ def packed(indices: Iterable[Any], sizes: Iterable[int]) -> Any:
 
 
 def value_runs(values: Array, sizes: Sequence[int]) -> Iterator[tuple[int, int, float]]:
-    """(start, stop, value) for each run of equal values along the last axis, by `packed` index."""
+    """Yield (start, stop, value) for each run of equal values along the last axis.
+
+    The starts and stops are `packed` indices.
+    """
     rows = values.reshape(-1, values.shape[-1])
     starts = np.flatnonzero(np.diff(rows, prepend=np.nan))
     limits.check_size(len(starts), limits.MAX_ENTRIES, "entries in its tables")
@@ -56,11 +63,12 @@ def value_runs(values: Array, sizes: Sequence[int]) -> Iterator[tuple[int, int, 
 
 
 def whole_weight(chance: float) -> int:
+    """The size of a probability as a positive whole number, in units of 2^-80."""
     return max(int(abs(chance) * _ONE), 1)
 
 
 def _width(steps: NDArray[np.int64], size: int, is_mirrored: bool) -> int:
-    """Of a register for these steps, as `AddStep` takes them."""
+    """The width of a register for these steps, as `AddStep` takes them."""
     if not (steps % size).any():
         return 0
     if is_mirrored:
@@ -84,6 +92,7 @@ class TableMaker:
         self.sizes, self.tail, self._may_alias, self._entries = sizes, tail, may_alias, 0
 
     def count(self, entries: int) -> None:
+        """Add to the count of entries, and raise `LimitError` if it passes the limit."""
         self._entries += entries
         limits.check_size(self._entries, limits.MAX_ENTRIES, "entries in its tables")
 
@@ -101,7 +110,13 @@ class TableMaker:
         rows: Sequence[TableRow],
         mirrored: Sequence[int] = (),
     ) -> Jump | None:
-        """None if it would do nothing. In the `mirrored` coordinates, the steps are distances."""
+        """Build the jump that draws from these rows, or return None if it would do nothing.
+
+        Args:
+            selector: The width of the selector, which comes first in a row's key.
+            reads: The coordinates that make up the rest of the key.
+            mirrored: The coordinates in which the steps are distances.
+        """
         steps = np.concatenate([row.steps for row in rows])
         sizes = self.sizes * (steps.shape[1] // len(self.sizes))
         widths = tuple(_width(steps[:, c], size, c in mirrored) for c, size in enumerate(sizes))
@@ -134,13 +149,16 @@ class TableMaker:
 
     @property
     def _rotation(self) -> float:
-        """Roughly its cost in Toffolis, at 3 T for each bit of precision."""
+        """The rough cost of a rotation in Toffolis, at 3 T gates for each bit of precision."""
         return -0.75 * math.log2(self.tail)
 
     def draw(
         self, key: int, bitsize: int, states: tuple[Range, ...], spent: float = 0.0
     ) -> PrepareConditional | AliasDraw:
-        """Whichever is cheaper by a rough count. The rows are off by `spent` already."""
+        """Build a draw by rotations or by the alias method, whichever a rough count finds cheaper.
+
+        `spent` is the error that the rows have already.
+        """
         # Each bit has an angle for each value of the bits above it. Only forks need rotations.
         angles = sum(
             len({start >> low for start, _, _ in state})

@@ -24,7 +24,8 @@ from carlq.methods.local.window import Array, Window
 from carlq.series.regularizer import Regularizer
 
 _GROUPINGS = (2,), (3,), (4,), (6,), (8,), (2, 2), (3, 3), (4, 4), (2, 2, 2), (3, 3, 3)
-"""The widths tried for the top digits of a length. While they are tried, any other is one bit."""
+"""The widths that are tried for the top digits of a length. Meanwhile each other digit is one bit.
+"""
 _FURTHER_BITS = 5
 """Roughly how many more bits a time needs for its error than for N."""
 _MAX_TUNED_FIELDS = 32
@@ -43,8 +44,8 @@ class WalkBounds(NamedTuple):
     """The factors of N.
 
     Attributes:
-        growth: μ.
-        log_edge: ln C.
+        growth: μ, in the bound C·e^{μτ} on the weight of an edge.
+        log_edge: ln C, in the same bound.
         kept: For each digit and each of its values, the share of a walk that its table keeps.
         rates: The largest absolute row sum of each F_j above F1.
         leaf: A bound on the initial values.
@@ -82,7 +83,10 @@ class Scales:
     def _find_stacks(
         self, digits: tuple[Digit, ...], bits: int
     ) -> tuple[Array, Array, list[Array]]:
-        """For each value of each digit, then half a cell and T: its time, scale and row sums."""
+        """The durations, the logarithms of the scales, and each part's row sums, of some kernels.
+
+        Those are the kernels for each value of each digit, then for half a cell, and then for T.
+        """
         shares = [share for digit in digits for share in digit.shares]
         shares += [Fraction(1, 2 ** (bits + 1)), Fraction(1)]
         logs, stacks = np.zeros(len(shares)), []
@@ -96,13 +100,13 @@ class Scales:
         return Shapes([*self.window.stencils], regularizer, self._time)
 
     def usual_bounds(self, shapes: Shapes, choice: Weighting) -> WalkBounds:
-        """On a time grid that is good enough to compare choices by."""
+        """The bounds on a time grid that is just fine enough to compare choices by."""
         return self.bounds(shapes, choice.units, digits_of(choice.grouping, self.usual_bits))
 
     def bounds(
         self, shapes: Shapes, units: Array, digits: tuple[Digit, ...], exact: bool = False
     ) -> WalkBounds:
-        """At the best μ. With `exact`, times are integrated over, and not summed by cells."""
+        """The bounds at the best μ. With `exact`, times are integrated, not summed by cells."""
         bits = sum(digit.width for digit in digits)
         times, logs, stacks = self._stacks(digits, bits)
         for part, stack in zip(self.parts, stacks, strict=True):
@@ -139,7 +143,7 @@ class Scales:
                 yield grouping
 
     def choose(self, shapes: Shapes, weights: Array) -> Weighting:
-        """The cheapest found, for an output whose weights on each field sum to `weights`."""
+        """Find cheap units and top digits. The output's weights on each field sum to `weights`."""
 
         def cost(choice: Weighting) -> float:
             own = self.usual_bounds(shapes, choice).log_normalization

@@ -17,13 +17,17 @@ from carlq.problem.systems.data import Array, FieldData, Separated
 from carlq.problem.systems.system import PolynomialSystem
 
 _TILTS = np.geomspace(1e-7, 30, 200)
+"""The exponents that are tried in Chernoff's bound."""
 _FEW_VALUES = 256
 """Data with no more values than this for a field are listed, even if they separate."""
 
 
 class WindowStencil(NamedTuple):
-    """As `Terms`, with `steps` of shape (terms, degree, axes), and `values` of shape (terms,
-    *window), where an axis along which they do not vary has length 1."""
+    """The terms of one F_j on a window.
+
+    `targets` and `fields` are as in `Terms`. `steps` has the shape (terms, degree, axes). `values`
+    has the shape (terms, *window), with length 1 on an axis along which they do not vary.
+    """
 
     targets: NDArray[np.int64]
     fields: NDArray[np.int64]
@@ -32,7 +36,7 @@ class WindowStencil(NamedTuple):
 
 
 def collapsed(values: Array, first: int = 1) -> Array:
-    """With length 1 along each axis from `first` on that changes nothing."""
+    """Shorten to length 1 each axis, from `first` on, along which the values do not vary."""
     for axis in range(first, values.ndim):
         if (values == (line := values.take([0], axis))).all():
             values = line
@@ -53,15 +57,16 @@ class Products(NamedTuple):
         return cls([every], [data.listed().reshape(data.fields, 1, *data.shape)])
 
     def sizes(self, norm: Any) -> list[Array]:
-        """For each factor, `norm` of its absolute values, by field and term."""
+        """For each factor, the `norm` of its absolute values, by field and term."""
         return [norm(abs(f).reshape(*f.shape[:2], -1), axis=2) for f in self.factors]
 
     def bounds(self, norm: Any) -> Array:
-        """For each field, a bound on that norm of the data."""
+        """For each field, a bound on the `norm` of the data, which is `np.max` or `np.sum`."""
         return np.prod(self.sizes(norm), axis=0).sum(axis=1)
 
 
 def _extremes(system: PolynomialSystem, degree: int) -> tuple[Array, Array]:
+    """The least and the largest size of each term's coefficient over the grid."""
     sizes = abs(system.terms[degree].cases)
     return sizes.min(axis=1), sizes.max(axis=1)
 
@@ -100,9 +105,10 @@ class Spread:
                 self._exponents[axis] = np.maximum(self._exponents[axis], time * tilted.max(axis=0))
 
     def radii(self, splits: int, log_chance: float) -> Iterator[int]:
-        """How far a path from root to leaf goes one way, but for this share of its weight.
+        """Yield, for each axis, how far a path from the root to a leaf goes in one direction.
 
-        It is Chernoff's bound, at the best of many tilts.
+        The paths that go further have at most the share e^log_chance of the weight. This is
+        Chernoff's bound, at the best of many exponents.
         """
         for stride, exponents in zip(self._strides, self._exponents, strict=True):
             drift = ((exponents - min(log_chance, 0)) / _TILTS).min() if exponents.any() else 0
@@ -114,9 +120,9 @@ class Stretch(NamedTuple):
 
     Attributes:
         first: The index on the grid of its point 0.
-        size: Its points, which close into a ring: the whole axis, or a power of two.
+        size: The number of its points, which close into a ring: the whole axis, or a power of two.
         reached: How many of them, from 0 on, walks reach.
-        ring: The points of a ring that is long enough to hold any one step.
+        ring: The number of points in a ring that is long enough to hold any one step.
     """
 
     first: int
@@ -126,6 +132,7 @@ class Stretch(NamedTuple):
 
 
 def stretches(output: Observable, radii: Sequence[int], whole: bool) -> tuple[Stretch, ...]:
+    """The window along each axis: within `radii` of the output, or the `whole` grid."""
     found = []
     for axis, (points, radius) in enumerate(zip(output.lattice.shape, radii, strict=True)):
         (first, span), radius = output.span(axis), -(-radius // 4) * 4  # so that orders share it
@@ -156,16 +163,17 @@ class Window:
 
     @property
     def is_cut(self) -> bool:
-        """Whether walks that go far are treated wrongly."""
+        """Whether the window or its tables stop short of the grid, so that far walks go wrong."""
         pairs = zip(self.stretches, self.system.lattice.shape, strict=True)
         return any(stretch.ring < points for stretch, points in pairs)
 
     def indices(self, reached: bool = False) -> list[NDArray[np.int64]]:
+        """The grid's index at each point of the window, or at each that is `reached`, by axis."""
         pairs = zip(self.stretches, self.system.lattice.shape, strict=True)
         return [(s.first + np.arange(s.reached if reached else s.size)) % n for s, n in pairs]
 
     def products(self, data: FieldData) -> Products:
-        """`data` at the points that are reached."""
+        """Take `data` at the points that are reached."""
         return Products.of(data.taken(self.indices(reached=True)))
 
     @cached_property

@@ -1,1 +1,1 @@
-"""The circuit of Zhu et al."""
+"""`--method paper`: the circuit of Zhu et al."""

@@ -33,6 +33,8 @@ LIFTED_SIZE = sympy.Symbol("D", positive=True, integer=True)
 
 
 class PaperMethod(StateMethod):
+    """Lists the Carleman matrix on monomials, and builds the circuit of Zhu et al. for it."""
+
     is_baseline = True
 
     def __init__(self, problem: Problem, settings: Settings, oracles: Oracles) -> None:
@@ -86,7 +88,11 @@ class PaperMethod(StateMethod):
         return normalization_factors(self.problem, plan, bounds_linear_part=False)
 
     def symbolic(self, plan: PaperPlan) -> RegularizedCarleman:
-        """In K for one variable. Otherwise in the lifted size and the degree too."""
+        """The circuit with symbolic sizes.
+
+        For one variable the only symbol is K. Otherwise the lifted size and the degree are symbols
+        too.
+        """
         if self._system.size == 1:
             size = terms = ORDER
             offsets = tuple(degree - 1 for degree in sorted(self._system.terms)) or (0,)
@@ -101,7 +107,9 @@ class PaperMethod(StateMethod):
         return {LIFTED_SIZE: len(plan.lift.state)}
 
     def _most_bands(self, plan: PaperPlan) -> sympy.Expr:
-        """The lower, at the plan's order, of two bounds on the bands that hold at every order.
+        """A bound on the number of bands that holds at every order.
+
+        Of two such bounds, it is the one that is lower at the plan's order.
 
         In m variables, the band that a term falls on depends on only m - 1 sums of the exponents
         of the monomial that multiplies it. On a grid m is not fixed, so that bound is left out.

@@ -1,4 +1,4 @@
-"""The plan of the paper's circuit: the lifted matrix, listed, and p in powers of it."""
+"""The plan of the paper's circuit: the entries of the Carleman matrix, and the polynomial p."""
 
 from __future__ import annotations
 
@@ -20,13 +20,14 @@ from carlq.series.regularizer import Regularizer
 from carlq.series.spectrum import MAX_EXACT_SIZE
 
 MAX_LIFTED_SIZE = 1024
+"""The most monomials in the lift, counting the constant one."""
 MAX_TABLE = 2**17
 """The most angles in the value oracle: bands times columns."""
 
 
 @attrs.frozen(eq=False)
 class Lift:
-    """A and y0 in the monomial basis, exactly."""
+    """The Carleman matrix A and the initial state y0 in the basis of monomials, exactly."""
 
     entries: Mapping[tuple[int, int], Fraction]
     state: tuple[Fraction, ...]
@@ -42,13 +43,17 @@ class Lift:
 
 @attrs.frozen(eq=False, kw_only=True)
 class PaperPlan(Plan):
-    """N = Λ‖y0‖, where Λ = Σ|a_i|α^i over the `coefficients` a_i of p."""
+    """The numbers of the paper's circuit.
+
+    Its normalization is N = Λ‖y0‖, where Λ = Σ|a_i|α^i over the `coefficients` a_i of p.
+    """
 
     lift: Lift
     coefficients: tuple[Fraction, ...]
 
 
 def listed_lift(system: PolynomialSystem, order: int) -> Lift:
+    """List A and y0 up to this order, or raise `LimitError` if they are too large."""
     if system.size <= MAX_EXACT_SIZE and math.comb(system.size + order, order) <= MAX_LIFTED_SIZE:
         initial = [Fraction(value) for value in system.initial.ravel().tolist()]
         state = tuple(
@@ -65,7 +70,7 @@ def listed_lift(system: PolynomialSystem, order: int) -> Lift:
 
 
 def weighted(lift: Lift, size: int, regularizer: Regularizer, time: float) -> Lift:
-    """The lift of `size` unknowns with each level of y0 weighted, at the current precision."""
+    """Multiply each level of y0 by its weight, at the current precision, for `size` unknowns."""
     weights = [midpoint(weight) for weight in regularizer.exact_weights(time)]
     pairs = zip(lift.state, monomial_basis(size, regularizer.order), strict=True)
     return attrs.evolve(lift, state=tuple(y * weights[len(monomial) - 1] for y, monomial in pairs))
@@ -74,7 +79,10 @@ def weighted(lift: Lift, size: int, regularizer: Regularizer, time: float) -> Li
 def power_series(
     system: PolynomialSystem, lift: Lift, regularizer: Regularizer, time: float, bits: int
 ) -> tuple[list[arb], arb]:
-    """The a_i and N, to `bits` bits of Λ. p equals g on the lifted spectrum, so it has no error."""
+    """Find the coefficients a_i of p and the normalization N, to `bits` bits of Λ.
+
+    p equals the regularized function g at each eigenvalue of A, so it adds no error.
+    """
 
     def attempt() -> tuple[list[arb], arb] | None:
         spectrum = lifted_spectrum(system, regularizer.order)

@@ -1,1 +1,1 @@
-"""The scaled Carleman matrix on a level and slots, for the methods that evolve it whole."""
+"""What `lchs` and `history` share: both evolve the lifted state by the scaled Carleman matrix."""

@@ -1,4 +1,8 @@
-"""The choices of scales and encodings, the sizes that each gives, and the moves between them."""
+"""The free choices in encoding the Carleman matrix, and the search for the cheapest.
+
+They are the scales of the fields, the encoding of F1, and the scales of the levels. `levels.py`
+defines the rate of growth μ.
+"""
 
 from __future__ import annotations
 
@@ -20,6 +24,7 @@ from carlq.problem.systems.forcing import hidden_groups
 from carlq.problem.systems.system import PolynomialSystem
 
 LEAST_ERROR, MOST_ERROR = 1e-280, 0.1
+"""The range of the evolution's relative error."""
 _MAX_SEPARATE_FIELDS = 8
 
 Exponents = tuple[float, ...]
@@ -27,20 +32,20 @@ Exponents = tuple[float, ...]
 
 
 class Transient(NamedTuple):
-    """‖e^{Ft}‖ ≤ factor·e^{rate·t}."""
+    """A bound on growth: ‖e^{Ft}‖ ≤ factor·e^{rate·t}."""
 
     rate: float
     factor: float = 1.0
 
 
 class Linear(NamedTuple):
-    """F1 = σ + `block` + `skew`, where σ is the block's shift."""
+    """One way to encode F1, as σ + `block` + `skew`, where σ is the block's shift."""
 
     block: Block
     skew: Stencil | None = None
 
     def fill(self, order: int) -> float:
-        """What each slot that is not in use adds, so that all the levels have the same centre."""
+        """The multiple of the identity that an unused slot adds, to centre all levels alike."""
         return float(np.clip(-self.block.shift, -self.block.norm, self.block.norm)) * (order > 1)
 
 
@@ -51,7 +56,7 @@ class ScaledSystem:
     Args:
         units: What one unit of each field is in the user's units.
         given: The normalization of each F_j that the user encodes.
-        time: That of the evolution.
+        time: The final time of the evolution.
     """
 
     system: PolynomialSystem
@@ -64,11 +69,13 @@ class ScaledSystem:
 
     @cached_property
     def nonlinear(self) -> dict[int, Block]:
+        """What encodes each F_j above F1 that is not 0, by degree."""
         blocks = nonlinear_blocks(self.system, self.given)
         return {degree: block for degree, block in blocks.items() if block.norm}
 
     @cached_property
     def linears(self) -> list[Linear]:
+        """The ways to encode F1."""
         found = [*map(Linear, linear_blocks(self.system, self.given, plain=False))]
         if self.parts_skew and 1 not in self.given and (parts := without_skew(self.system)):
             found += (Linear(block, parts[1]) for block in linear_blocks(parts[0], {}, plain=False))
@@ -76,6 +83,7 @@ class ScaledSystem:
 
     @cached_property
     def log_radius(self) -> float:
+        """The logarithm of ‖x0‖."""
         return math.log(math.hypot(*self.system.data.norms()))
 
     @cached_property
@@ -89,7 +97,7 @@ class ScaledSystem:
         return Transient(self.rate)
 
     def bound(self, order: int) -> float:
-        """C, such that ‖e^{(A - μ)t}‖ ≤ C."""
+        """A constant C such that ‖e^{(A - μ)t}‖ ≤ C."""
         return 1.0
 
     @lru_cache(maxsize=1024)  # noqa: B019
@@ -101,15 +109,17 @@ class ScaledSystem:
 
 
 class Extent(NamedTuple):
-    """A quick look at the encoding of A - μ, less its skew part and the centre of its diagonal.
+    """Rough sizes of the encoding of A - μ, from which a cost is forecast.
+
+    The encoding leaves out the skew part, and the centre of the diagonal.
 
     Attributes:
-        log_size: ln of N over the evolution's own α.
+        log_size: The logarithm of N, without the evolution's own α.
         log_bound: ln C, such that ‖e^{(A - μ)t}‖ ≤ C.
-        alpha: Its normalization.
-        turning: That of the skew part.
-        centre: That of the diagonal.
-        rotations: The price of one query of both parts.
+        alpha: The normalization of the encoding.
+        turning: The normalization of the skew part.
+        centre: The centre of the diagonal.
+        rotations: The cost of one query of both parts, in rotations.
     """
 
     log_size: float
@@ -121,12 +131,14 @@ class Extent(NamedTuple):
 
 
 class Design(NamedTuple):
+    """One choice of the fields' scales, the encoding of F1 and the levels' scales."""
+
     frame: ScaledSystem
     linear: Linear
     scaling: Scaling
 
     def extent(self, log_weights: Array) -> Extent:
-        """For these level weights."""
+        """Estimate the sizes of the encoding, given the logarithm of each level's weight."""
         frame, (block, skew), order = self.frame, self.linear, len(log_weights)
         ladder, factor = frame.ladder(order), frame.transient(order).factor
         log_start = log_weights + frame.log_radius * np.arange(1, order + 1)
@@ -154,6 +166,7 @@ class Design(NamedTuple):
 
 
 def _scaling_moves(ladder: Ladder, scaling: Scaling, steps: Sequence[float]) -> Iterator[Scaling]:
+    """Yield the scalings that lie one of these steps from `scaling`."""
     if len(ladder.levels) == 1:
         return
     # A cap above every ratio does nothing, so it moves from the highest.
@@ -164,7 +177,10 @@ def _scaling_moves(ladder: Ladder, scaling: Scaling, steps: Sequence[float]) -> 
 
 
 def _scaling_starts(ladder: Ladder) -> Iterator[Scaling]:
-    """With and without sectors: the ratios of the least N, and all ratios the same."""
+    """Yield the scalings to start from, with and without sectors.
+
+    One has the ratios that make N least, and in the other all ratios are the same.
+    """
     if len(ladder.levels) == 1:
         yield Scaling(False)
         return
@@ -177,7 +193,7 @@ def _scaling_starts(ladder: Ladder) -> Iterator[Scaling]:
 def cheap_designs(
     frame: ScaledSystem, ladder: Ladder, cost: Callable[[Design], float], steps: Sequence[float]
 ) -> list[Design]:
-    """The cheapest that is found from each kind of scaling of the levels, in these steps."""
+    """Descend from each starting scaling by these steps, and return the design that each gives."""
 
     def moves(design: Design) -> Iterator[Design]:
         for scaling in _scaling_moves(ladder, design.scaling, steps):
@@ -192,7 +208,11 @@ def cheap_designs(
 def cheapest_exponents(
     system: PolynomialSystem, users: int, cost: Callable[[Exponents], float]
 ) -> Exponents:
-    """Scale by powers of two each of a few fields alone, or else those that balance alike."""
+    """Choose a power of two to scale each field by. The first `users` fields are the user's.
+
+    A few fields are each scaled alone. Of many, those with the same balancing exponent move
+    together.
+    """
     balanced = balancing_exponents(system)
     labels = np.arange(users) if users <= _MAX_SEPARATE_FIELDS else balanced[:users]
     groups = [np.flatnonzero(labels == label) for label in np.unique(labels)]

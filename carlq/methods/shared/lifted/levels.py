@@ -28,7 +28,8 @@ class Scaling(NamedTuple):
     Attributes:
         sectors: Whether each starting level has a truncation, scales and a μ of its own.
         log_factor: Added to the logarithm of every ratio of scales that makes N least.
-        log_cap: The most that one may then be. Capped blocks share an angle, and have a lower α.
+        log_cap: The most that such a logarithm may then be. Capped blocks share an angle, and have
+            a lower α.
     """
 
     sectors: bool
@@ -37,13 +38,13 @@ class Scaling(NamedTuple):
 
 
 class Sector(NamedTuple):
-    """A truncation.
+    """The Carleman matrix truncated at one level, with the scales of its levels.
 
     Attributes:
-        levels: Those that lead to level 1.
+        levels: The levels that lead to level 1.
         log_ratios: ln(s_k/s_{k+1}), on the way from each level to the next.
-        log_scales: ln s_k.
-        growth: μ.
+        log_scales: ln s_k, for each of them.
+        growth: The bound μ on the Hermitian part.
         strongest: For each degree, the largest factor on one slot's F_j/α_j. With one variable,
             the largest entry.
     """
@@ -56,6 +57,7 @@ class Sector(NamedTuple):
 
 
 def reached_levels(degrees: Collection[int], order: int) -> list[int]:
+    """The levels up to `order` from which terms of these nonlinear degrees lead to level 1."""
     reached = {1}
     for level in range(2, order + 1):
         if any(level - degree + 1 in reached for degree in degrees):
@@ -65,13 +67,14 @@ def reached_levels(degrees: Collection[int], order: int) -> list[int]:
 
 @attrs.frozen(eq=False)
 class Ladder:
-    """The levels of one system up to one order.
+    """The levels of one system up to one order, and the sectors that each scaling gives them.
 
     Args:
         rate: λ, a bound on the Hermitian part of F1.
-        norms: α_j, for each j from 2.
+        norms: The normalization α_j of each F_j above F1.
         has_slots: Whether there is more than one variable.
-        found: The sectors so far, by their ratios. Ladders that differ only in order may share it.
+        found: A cache of the sectors, by their ratios. Ladders that differ only in order may share
+            it.
     """
 
     rate: float
@@ -87,7 +90,8 @@ class Ladder:
 
     @lru_cache(maxsize=4096)  # noqa: B019
     def best_log_ratios(self, count: int) -> Array:
-        """Those with the least N for a start at the top of the first `count` levels.
+        """The ln(s_k/s_{k+1}) that make N least, for a start on the last of the first `count`
+        levels.
 
         With one nonlinear degree the matrix is tridiagonal. The product of its couplings is then
         greatest, for a given μ, when each is the geometric mean of the gaps μ - kλ beside it, and
@@ -132,7 +136,7 @@ class Ladder:
         return [self._sector(n, scaling) for n in range(1 if scaling.sectors else top, top + 1)]
 
     def log_size(self, scaling: Scaling, log_start: Array) -> float:
-        """ln of N over the evolution's own α, given ln‖y0‖ at every level."""
+        """The logarithm of N without the evolution's own α, given ln‖y0‖ at every level."""
         sectors, start = self.sectors(scaling), log_start[self.levels - 1]
         if scaling.sectors:
             ends = [sector.log_scales[-1] + sector.growth * self.time for sector in sectors]

@@ -1,4 +1,4 @@
-"""What the methods that evolve the lifted state share: all but the evolution itself."""
+"""The base class of the methods that evolve the lifted state. It builds all but the evolution."""
 
 from __future__ import annotations
 
@@ -69,16 +69,19 @@ class LiftedMethod(StateMethod):
 
     regularizers = ("levels", "none")
     name: str
-    """That of `--method`."""
+    """The method's name, as `--method` takes it."""
     frame_type: type[ScaledSystem] = ScaledSystem
 
     @abc.abstractmethod
     def evolution(self, plan: LiftedPlan, matrix: Any, skew: Any) -> WiredEncoding:
-        """From the encodings of the lifted matrix and of its skew part. One may be None."""
+        """Build the evolution from the encodings of the lifted matrix and of its skew part.
+
+        One of the two may be None.
+        """
 
     @abc.abstractmethod
     def symbolic_evolution(self, plan: LiftedPlan, matrix: Any, skew: Any) -> WiredEncoding:
-        """The same, with its sizes as symbols."""
+        """Build the evolution as `evolution` does, but with its sizes as symbols."""
 
     @abc.abstractmethod
     def evolution_forecast(self, extent: Extent, log_error: float) -> Forecast:
@@ -158,7 +161,10 @@ class LiftedMethod(StateMethod):
             raise LimitError(f"--method {self.name} takes orders up to {MAX_ORDER}. Lower --order.")
 
     def _log_weights(self, regularizer: Regularizer) -> Array:
-        """ln w_k, up to the last level that has any weight; none if the state is 0."""
+        """The logarithms of the level weights, up to the last weight that is not 0.
+
+        There are none if the initial state is 0.
+        """
         logs = regularizer.log_weights(self.settings.time)[: None if self.settings.time else 1]
         self._check_order(len(logs))
         return logs[: np.isfinite(logs).sum() if self._system.data.any() else 0]
@@ -170,11 +176,11 @@ class LiftedMethod(StateMethod):
         return self.frame_type(system, units, alphas, self.settings.time)
 
     def _find_usual_designs(self, order: int) -> list[Design]:
-        """Those that suit levels of equal weight, among which forecasts choose."""
+        """The designs that suit levels of equal weight. A forecast chooses among these."""
         return self._designs(self._usual_frame(usual_order(order)), np.zeros(order), (0.5, 0.12))
 
     def _gain(self, frame: ScaledSystem) -> float:
-        """What an error in the 2-norm of the circuit's state can become in the output."""
+        """The most that an error of 1, in the 2-norm of the circuit's state, adds to the output."""
         return float(frame.units[: self._users].max()) * self._output.norm()
 
     def _forecast(self, weights: Array, design: Design) -> Forecast:
@@ -202,6 +208,8 @@ class LiftedMethod(StateMethod):
         return descend(partial(self._cost, weights), self._designs(frame, weights, steps))
 
     def _choose_frame(self, weights: Array) -> ScaledSystem:
+        """Scale the fields so that the forecast cost is least."""
+
         def cost(exponents: Exponents) -> float:
             designs = self._designs(self._frame(exponents), weights, ())
             return min(self._cost(weights, design) for design in designs)
@@ -215,7 +223,7 @@ class LiftedMethod(StateMethod):
         return self._frame(exponents)
 
     def _encodings(self, plan: LiftedPlan) -> dict[int, WiredEncoding]:
-        """By degree, with the skew part at -1."""
+        """The encoding of each F_j by its degree, and that of the skew part under the key -1."""
         blocks = {**plan.blocks, **({-1: plan.skew} if plan.skew else {})} if self._slot else {}
         return {
             degree: self._given[degree] if isinstance(b, Given) else encode(b, plan.precision)
@@ -235,7 +243,7 @@ class LiftedMethod(StateMethod):
         return matrix, ScaledCarleman.of([turning], plan.nodes, self._slot, {1: encodings[-1]})
 
     def _evolution(self, plan: LiftedPlan) -> WiredEncoding | None:
-        """None if there is no time, or if A is a number."""
+        """The evolution of a plan, or None if the time is 0 or A is a multiple of the identity."""
         if not (self.settings.time and (plan.branches or plan.skew)):
             return None
         matrix, skew = self._matrices(plan, self._encodings(plan))

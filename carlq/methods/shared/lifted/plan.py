@@ -25,21 +25,23 @@ from carlq.series.numbers import exact_norm, log_of, midpoint
 from carlq.series.precision import rational
 
 SEARCH_SHARE = 0.025
-"""The most of the error that is sure to be left when a search has taken its part."""
+"""The share of the error that is sure to be left when a search for the order has taken its own."""
 
 
 @attrs.frozen(eq=False, kw_only=True)
 class LiftedPlan(Plan):
-    """The encoded matrix is A - μ + `offset`, less its skew part, with the levels scaled.
+    """The numbers of a circuit that evolves the lifted state.
+
+    The encoded matrix is A - μ + `offset`, less its skew part, with the levels scaled.
 
     Attributes:
         blocks: What encodes each F_j.
-        skew: What encodes the skew part of F1, if that is apart.
+        skew: What encodes the skew part of F1, if that is encoded apart.
         initial: x0, in the circuit's units.
         start: The signed weight of each starting level.
         nodes: The (sector, level) pairs that occur.
         branches: The blocks of the encoded matrix.
-        error: That of the evolution, as a share of its norm.
+        error: The error of the evolution, as a share of its norm.
         log_growth: μt, for the highest starting level.
         bound: C, such that ‖e^{(A - μ)s}‖ ≤ C up to t.
     """
@@ -66,7 +68,7 @@ class LiftedPlan(Plan):
 
 
 def evolution_error(size: Fraction, settings: Settings) -> float:
-    """The evolution's relative error, where its norm is `size` in the output's units.
+    """Choose the evolution's relative error, where its norm is `size` in the output's units.
 
     The cost goes as ln(size/share·ε)/(1 - share), which is least at a share of about one over
     that logarithm.
@@ -83,7 +85,7 @@ def evolution_error(size: Fraction, settings: Settings) -> float:
 
 
 def _scales(sector: Sector) -> dict[int, Fraction]:
-    """s_k, exactly, so that equal ratios give equal blocks."""
+    """The scale s_k of each level, as exact fractions, so that equal ratios give equal blocks."""
     gaps = np.diff(sector.levels).tolist()
     steps = (Fraction(math.exp(r)) ** -gap for r, gap in zip(sector.log_ratios, gaps, strict=True))
     return dict(zip(sector.levels.tolist(), accumulate([Fraction(1), *steps], mul), strict=True))

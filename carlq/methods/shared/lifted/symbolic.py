@@ -29,7 +29,7 @@ from carlq.problem.systems.forcing import with_profiles_in_data
 from carlq.problem.systems.system import PolynomialSystem
 
 _Linear = tuple[WiredEncoding | None, WiredEncoding | None, sympy.Expr]
-"""What encodes F1 and its skew part, and the factor of that choice."""
+"""The encodings of F1 and of its skew part, and a factor that is 1 where they can be chosen."""
 
 
 def symbolic_circuits(
@@ -40,13 +40,13 @@ def symbolic_circuits(
     evolve: Callable[[WiredEncoding | None, WiredEncoding | None], WiredEncoding | None],
     parts_skew: bool,
 ) -> dict[Bloq, sympy.Expr]:
-    """Each shape, with a factor that is 1 at the sizes where it can be chosen, and 0 elsewhere.
+    """List each shape, with a factor that is 1 at the sizes where it can be chosen, and else 0.
 
     Args:
         given: The user's encodings.
         prepare: The user's preparation of x0.
         evolve: Gives the evolution, from the lifted matrix and its skew part.
-        parts_skew: Whether the skew part may be apart.
+        parts_skew: Whether the skew part of F1 may be encoded apart.
     """
     system = problem.system
     if not given and prepare is None:
@@ -70,6 +70,7 @@ def symbolic_circuits(
 
 
 def _linears(sizes: AnySize, plan: LiftedPlan) -> Iterator[_Linear]:
+    """Yield each way in which the method may encode F1."""
     if isinstance(block := plan.blocks.get(1), Structured):
         yield encode(block), sizes.bound(plan.skew) if plan.skew else None, sympy.S.One
         return
@@ -91,7 +92,7 @@ def _linears(sizes: AnySize, plan: LiftedPlan) -> Iterator[_Linear]:
 
 
 def _may_be_skew(system: PolynomialSystem) -> bool:
-    """Whether two fields drive each other."""
+    """Whether two fields drive each other, so that some scaling may give F1 a skew part."""
     terms = system.terms[1]
     pairs = {*zip(terms.targets.tolist(), terms.fields[:, 0].tolist(), strict=True)}
     return any(target != field and (field, target) in pairs for target, field in pairs)
