@@ -26,7 +26,7 @@ from bloqs.core.gates import THETA, NotLowerableError, RotateY
 from bloqs.core.symbols import Field, Look
 from bloqs.core.wiring import Outline, Qubit, Qubits, Wiring
 from bloqs.encodings.hermitian import WalkOperator, self_inverse
-from bloqs.primitives.arguments import builtin, finite, small
+from bloqs.primitives.arguments import builtin, finite, only_symbols, small
 
 MAX_LISTED_DEGREE = 512
 """Past this degree the steps are counted without being listed. The count is the same."""
@@ -122,7 +122,7 @@ class HamiltonianSimulation(SignalProcessing):
     encoding: WiredEncoding = attrs.field(converter=self_inverse)
     time: SymbolicFloat = attrs.field(converter=builtin, validator=finite())
     error: float = attrs.field(default=1e-6, converter=builtin, validator=small)
-    steps: SymbolicInt | None = attrs.field(default=None, kw_only=True)
+    steps: SymbolicInt | None = attrs.field(default=None, kw_only=True, validator=only_symbols)
     look = Look(
         "Hamiltonian simulation",
         "e^−iHt",

@@ -20,7 +20,7 @@ from bloqs.core.symbols import Field, Look
 from bloqs.core.wiring import Outline, Qubits, Wiring, joined, partition
 from bloqs.encodings.history import HistorySystem
 from bloqs.encodings.taylor_steps import TaylorSteps
-from bloqs.primitives.arguments import builtin, finite, small
+from bloqs.primitives.arguments import builtin, finite, only_symbols, small
 from bloqs.primitives.prepare import PrepareState
 from bloqs.primitives.tables import outline_tables
 
@@ -147,7 +147,9 @@ class HistoryEvolution(WiredEncoding):
     shift: SymbolicFloat = attrs.field(
         default=0.0, kw_only=True, converter=builtin, validator=finite()
     )
-    sizes: tuple[sympy.Expr, ...] | None = attrs.field(default=None, kw_only=True)
+    sizes: tuple[sympy.Expr, ...] | None = attrs.field(
+        default=None, kw_only=True, validator=only_symbols
+    )
 
     def __attrs_post_init__(self) -> None:
         if not self.sizes and is_symbolic(self.encoding.alpha, self.time, self.growth, self.shift):

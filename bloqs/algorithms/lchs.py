@@ -40,7 +40,7 @@ from bloqs.core.sizes import bits_for, largest
 from bloqs.core.symbols import Field, Look
 from bloqs.core.wiring import Outline, Qubit, Qubits, Wiring, partition
 from bloqs.encodings.hermitian import both_ways
-from bloqs.primitives.arguments import builtin, exact, finite, small
+from bloqs.primitives.arguments import builtin, exact, finite, only_symbols, small
 from bloqs.primitives.iteration import each
 from bloqs.primitives.prepare import PrepareState
 
@@ -275,7 +275,9 @@ class LCHS(WiredEncoding):
     skew: WiredEncoding | None = attrs.field(
         default=None, kw_only=True, converter=attrs.converters.optional(standard_form)
     )
-    sizes: tuple[sympy.Expr, sympy.Expr] | None = attrs.field(default=None, kw_only=True)
+    sizes: tuple[sympy.Expr, sympy.Expr] | None = attrs.field(
+        default=None, kw_only=True, validator=only_symbols
+    )
     look = Look("LCHS", "e^At", is_frame=True, unfolds=True)
 
     def __attrs_post_init__(self) -> None:

@@ -22,7 +22,7 @@ from bloqs.core.encoding import WiredEncoding, standard_form
 from bloqs.core.gates import CX, THETA, H, RotateY, S, X
 from bloqs.core.symbols import Field, Look
 from bloqs.core.wiring import Outline, Qubit, Qubits, Wiring, equal_to
-from bloqs.primitives.arguments import builtin, finite, small
+from bloqs.primitives.arguments import builtin, finite, only_symbols, small
 
 
 @attrs.frozen(cache_hash=True)
@@ -89,7 +89,7 @@ class LinearSolver(SignalProcessing):
     encoding: WiredEncoding = attrs.field(converter=standard_form)
     condition_number: SymbolicFloat = attrs.field(converter=builtin, validator=finite(1))
     error: float = attrs.field(default=1e-6, converter=builtin, validator=small)
-    queries: SymbolicInt | None = attrs.field(default=None, kw_only=True)
+    queries: SymbolicInt | None = attrs.field(default=None, kw_only=True, validator=only_symbols)
     look = Look(
         "linear solver",
         "L^−1",

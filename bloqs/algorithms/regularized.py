@@ -18,7 +18,7 @@ from bloqs.core.gates import DOUBLE, signed_square
 from bloqs.core.sizes import bits_for
 from bloqs.core.symbols import ALL, Look
 from bloqs.core.wiring import Qubits, Wiring, joined
-from bloqs.primitives.arguments import exact
+from bloqs.primitives.arguments import exact, whole
 from bloqs.primitives.prepare import PrepareState, runs
 
 
@@ -57,7 +57,7 @@ class PrepareLiftedState(PrepareState):
     @classmethod
     def powers(cls, x0: float, order: SymbolicInt, precision: int = DOUBLE) -> PrepareLiftedState:
         """Prepare the lifted state of one variable, y0 = (x0, x0², ..., x0^order)."""
-        if is_symbolic(order):
+        if is_symbolic(order := whole(order)):
             return cls(bits_for(order), HasLength(order), precision)
         return cls.from_values([exact(x0) ** k for k in range(1, order + 1)], precision)
 

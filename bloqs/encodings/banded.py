@@ -264,11 +264,11 @@ class BandedBlockEncoding(WiredEncoding):
     @classmethod
     def logistic(cls, order: SymbolicInt, precision: int = DOUBLE) -> BandedBlockEncoding:
         """Encode the Carleman matrix of x' = x(1 - x), truncated at the order K, with α = 2K."""
-        if is_symbolic(order):
+        if is_symbolic(order := whole(order)):
             return cls((0, 1), (HasLength(order),) * 2, order, precision)
         if order < 1 or order % 1:
             raise ValueError(f"order must be a whole number of at least 1, not {order}")
-        levels = range(1, int(order) + 1)
+        levels = range(1, order + 1)
         return cls((0, 1), (levels, [1 - k for k in levels]), exact(order), precision)
 
     @property

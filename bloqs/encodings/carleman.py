@@ -16,7 +16,7 @@ from bloqs.core.symbols import Field, Look
 from bloqs.core.wiring import Qubits, Wiring, joined, partition
 from bloqs.encodings.banded import DiffusionOperator, PositionOracle
 from bloqs.encodings.slots import ApplyToSlots
-from bloqs.primitives.arguments import whole
+from bloqs.primitives.arguments import builtin, whole
 from bloqs.primitives.arithmetic import FlipIfGreater
 from bloqs.primitives.prepare import PrepareState
 
@@ -128,7 +128,7 @@ class CarlemanBlockEncoding(WiredEncoding):
             return PrepareState.of([1], self.precision)
         # A low order leaves degrees out, and the angles of the rest may then be any.
         may_drop = is_symbolic(self.order) and self._kept[-1][0] > SMALLEST_SYMBOL
-        if may_drop or any(is_symbolic(alpha) and not alpha.is_Rational for alpha in alphas):
+        if may_drop or is_symbolic(*map(builtin, alphas)):
             return PrepareState(bits_for(len(alphas)), HasLength(len(alphas)))
         return PrepareState.of(alphas, self.precision)
 

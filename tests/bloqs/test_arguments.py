@@ -13,6 +13,7 @@ from qualtran.bloqs.block_encoding import Unitary
 
 import bloqs
 from bloqs import BandedBlockEncoding, SignedAmplitudeEstimation, count_gates
+from bloqs.core.counting import walk
 from carlq.testing import assert_block_equals
 from tests.simulation import unitary
 
@@ -20,7 +21,7 @@ HADAMARD, H = Unitary(Hadamard()), np.array([[1, 1], [1, -1]]) / math.sqrt(2)
 MATRIX = np.array([[1, 2, 0], [0, -3, 1], [4, 0, 2]])
 
 
-@pytest.mark.parametrize("kind", [np.int64, np.int8, np.float32, mpmath.mpf])
+@pytest.mark.parametrize("kind", [np.int64, np.int8, np.float32, mpmath.mpf, sympy.Integer])
 def test_entries_and_weights_of_any_type(kind):
     def converted(values):
         return [kind(value) for value in np.ravel(values).tolist()]
@@ -38,7 +39,7 @@ def test_entries_and_weights_of_any_type(kind):
         assert unitary(state)[:, 0] == pytest.approx(wanted / np.linalg.norm(wanted), abs=1e-12)
 
 
-@pytest.mark.parametrize("kind", [np.int64, np.float32, float])
+@pytest.mark.parametrize("kind", [np.int64, np.float32, float, sympy.Integer])
 @pytest.mark.parametrize(
     "build",
     [
@@ -54,14 +55,21 @@ def test_entries_and_weights_of_any_type(kind):
         lambda n: bloqs.HistorySystem(HADAMARD, n(1), n(2), n(3), n(2), shift=n(-1)),
     ],
 )
-def test_no_numpy_number_is_kept(build, kind):
+def test_only_pythons_own_numbers_are_kept(build, kind):
     """Equal bloqs share their cached gates, so comparing the counts alone would prove nothing."""
     bloq = build(kind)
     assert bloq == build(int) and count_gates(bloq).gates
     for field in attrs.fields(type(bloq)):
         value = getattr(bloq, field.name)
-        assert not isinstance(value, np.generic)
+        assert not isinstance(value, np.generic | sympy.Expr)
         assert not ("Int" in str(field.type) and isinstance(value, float))
+
+
+def test_a_size_from_sympy_does_not_turn_later_counts_into_bounds():
+    for degree in (sympy.Integer(5), 5):
+        select = bloqs.SelectPowers(BandedBlockEncoding.logistic(11), degree)
+        listed = sum(count_gates(gate).toffoli for gate, *_ in walk(select))
+        assert count_gates(select).toffoli == listed
 
 
 def test_bands_may_be_lists_of_unequal_lengths():
@@ -115,6 +123,10 @@ def test_one_high_degree_alone_is_counted_at_any_order():
         (lambda: bloqs.PolynomialLCU(HADAMARD, [1, math.inf]), "finite real number"),
         (lambda: bloqs.PrepareLiftedState.powers(0, 3), "an amplitude that is not 0"),
         (lambda: bloqs.CarlemanBlockEncoding({1: HADAMARD}, 3).index([0, 2]), "fit a slot"),
+        (lambda: bloqs.LCHS(HADAMARD, 0.5, growth=1, sizes=(4, 10)), "sizes must be symbolic"),
+        (lambda: bloqs.HistoryEvolution(HADAMARD, 1, sizes=(8, 4, 9)), "sizes must be symbolic"),
+        (lambda: bloqs.HamiltonianSimulation(HADAMARD, 1, steps=10), "steps must be symbolic"),
+        (lambda: bloqs.LinearSolver(HADAMARD, 2, queries=9), "queries must be symbolic"),
     ],
 )
 def test_what_would_give_a_wrong_circuit_is_refused(build, words):
