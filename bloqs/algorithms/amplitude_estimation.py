@@ -23,6 +23,7 @@ from bloqs.core.gates import CZ_GATE, MINUS, H, X, Z
 from bloqs.core.sizes import at_least, bits_for
 from bloqs.core.symbols import ALL, Look
 from bloqs.core.wiring import Outline, Qubit, Qubits, Wiring, joined, signature_width
+from bloqs.primitives.arguments import exact, whole
 from bloqs.primitives.arithmetic import AddConstant, ReflectAboutZero, idle_qubits
 from bloqs.primitives.phase_register import SIGNIFICANT_BITS, CosineWindow, FourierTransform
 
@@ -43,7 +44,7 @@ def apply_powers(
     """|j>|ψ> -> |j> step^(j + 1 - P/2)|ψ> for j < P, in P/2 steps.
 
     Args:
-        mirrored: A block in which the step acts as its inverse where the given qubit is 0.
+        mirrored: Opens a block in which the step acts as its inverse where the given qubit is 0.
     """
     top, *middle, last = power
     # Move the upper points down, so that the top qubit stands for P - 2^(m-1), not 2^(m-1).
@@ -62,7 +63,7 @@ def apply_powers(
 
 
 def outline_powers(o: Outline, points: SymbolicInt, step: Bloq) -> None:
-    """Bound `apply_powers`, apart from its mirrors."""
+    """Record bounds for `apply_powers`, apart from the gates of its `mirrored` blocks."""
     o.ands(2 * SIGNIFICANT_BITS**2 + 3 * o.controls, held=SIGNIFICANT_BITS)
     o.add(step, controlled=True, held=o.controls)
     o.add(step, points / 2 - 1)
@@ -70,7 +71,7 @@ def outline_powers(o: Outline, points: SymbolicInt, step: Bloq) -> None:
 
 @attrs.frozen(cache_hash=True)
 class HadamardTest(WiredBloq):
-    """From |0>, a state in which <Z> of the test qubit is Re <outcome|W|0>."""
+    """Prepare, from |0>, a state in which <Z> of the test qubit is Re <outcome|W|0>."""
 
     bloq: Bloq
     outcome: int = 0
@@ -88,7 +89,7 @@ class HadamardTest(WiredBloq):
 
 @attrs.frozen(cache_hash=True)
 class GroverStep(WiredBloq):
-    """Two reflections, whose product has eigenphases ±arccos <Z>. A control costs one And.
+    """The Grover step of a Hadamard test, with eigenphases ±arccos <Z>. A control costs one And.
 
     Args:
         spare: Work qubits that the caller has anyway, and a reflection may borrow.
@@ -115,34 +116,54 @@ class GroverStep(WiredBloq):
 
 @attrs.frozen(cache_hash=True)
 class SignedAmplitudeEstimation(WiredBloq):
-    """Estimate Re <outcome|W|0> by windowed phase estimation on a Hadamard test.
+    """Estimate the real part of one amplitude of any bloq W, with its sign.
 
-    The phase register weighs `points` consecutive powers of the Grover step. Conjugating the step
-    by Z inverts it, so each qubit but the last chooses between a power and its inverse, and
-    P points take P/2 steps: P + 1 runs of W or W† in all. P need not be a power of two.
+    It runs phase estimation on a Hadamard test of W. The Grover step of that test has the
+    eigenphases ±arccos a, and a reading r of the m qubits of `phase` gives the estimate:
+
+        a = Re <outcome|W|0> ≈ cos(2π·r/2^m)
+
+    The phase register weighs P consecutive powers of the step by a cosine window. Conjugating the
+    step by Z inverts it, so each qubit but the last chooses between a power and its inverse. P
+    points therefore take P/2 steps, which is P + 1 runs of W or W† in all.
 
     Args:
         bloq: W, on at least one qubit.
-        outcome: The basis state, over all the qubits of W's signature.
-        points: P, even and at least 4. At 95% confidence the error is about 5.2/P. A symbol
-            stands for a number with at most 6 significant bits.
+        outcome: The basis state whose amplitude is wanted, as a number over all the qubits of W's
+            signature. The first register's first qubit is the top bit.
+        points: P, which is even and at least 4, and need not be a power of two. At 95% confidence
+            the error is about 5.2/P. A symbol stands for a number with at most 6 significant bits.
         padding: Extra bits of the reading, which make its rounding small beside that error.
-        reach: As in `FourierTransform`.
-        taper: As in `CosineWindow`. The default is the best for 95% confidence.
+        reach: The Fourier transform leaves out the phases between qubits further apart than this.
+        taper: The shape of the window, from 0 for a flat one to 1 for the sine window. The default
+            is the best for 95% confidence.
 
     Registers:
-        phase: 0 on the way in. Measure it, and pass the result to `amplitude`.
-        test: 0 on the way in.
-        state: 0 on the way in.
+        phase: The reading, on ⌈log2 P⌉ + `padding` qubits. It is 0 on the way in, as the others
+            are. Measure it, and pass the result to `amplitude`.
+        test: The control qubit of the Hadamard test.
+        state: All the qubits of W.
+
+    References:
+        Brassard, Høyer, Mosca and Tapp, *Quantum Amplitude Amplification and Estimation*.
+        Babbush et al., *Encoding Electronic Spectra in Quantum Circuits with Linear T Complexity*.
     """
 
     bloq: Bloq
-    outcome: int
-    points: SymbolicInt = attrs.field(validator=[at_least(4), check_points])
-    padding: int = attrs.field(default=6, validator=at_least(0))
-    reach: int = attrs.field(default=32, validator=at_least(1))
-    taper: Fraction = attrs.field(default=Fraction(25, 32), converter=Fraction)
+    outcome: int = attrs.field(converter=whole, validator=at_least(0))
+    points: SymbolicInt = attrs.field(converter=whole, validator=[at_least(4), check_points])
+    padding: int = attrs.field(default=6, converter=whole, validator=at_least(0))
+    reach: int = attrs.field(default=32, converter=whole, validator=at_least(1))
+    taper: Fraction = attrs.field(default=Fraction(25, 32), converter=exact)
     look = Look("amplitude estimation", "AE_±", is_frame=True, zeros=ALL, measured=("phase",))
+
+    def __attrs_post_init__(self) -> None:
+        width = signature_width(self.bloq)
+        if not is_symbolic(width, self.outcome) and (not width or self.outcome >> width):
+            raise ValueError(
+                f"SignedAmplitudeEstimation: outcome {self.outcome} is not a state of the {width}"
+                f" qubits of {self.bloq}"
+            )
 
     @property
     def repetitions(self) -> SymbolicInt:
@@ -150,7 +171,7 @@ class SignedAmplitudeEstimation(WiredBloq):
         return self.points + 1
 
     def amplitude(self, reading: int) -> float:
-        """The estimate that a measurement of the phase register stands for."""
+        """Return the estimate that a measurement of `phase` stands for."""
         return math.cos(math.tau * (reading / 2 ** self.registers["phase"]))
 
     @property

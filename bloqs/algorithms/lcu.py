@@ -22,6 +22,7 @@ from bloqs.core.gates import DOUBLE, X
 from bloqs.core.sizes import at_least, bits_for
 from bloqs.core.symbols import Look
 from bloqs.core.wiring import Outline, Qubits, Wiring, partition
+from bloqs.primitives.arguments import exact, whole
 from bloqs.primitives.arithmetic import FlipIfAtLeast, FlipIfEqual
 from bloqs.primitives.counter import CountFailure
 from bloqs.primitives.prepare import PrepareState
@@ -29,13 +30,25 @@ from bloqs.primitives.prepare import PrepareState
 
 @attrs.frozen(cache_hash=True)
 class SignedPrepare(PrepareState):
-    """PREPARE with the signs: |0> -> Σ_i sign(β_i) √(|β_i|/Λ) |i>, where Λ = Σ|β_i|.
+    """Prepare the weights of a linear combination of unitaries (LCU), with their signs.
 
-    Build it with `SignedPrepare.of(β)`. An LCU undoes it with the PREPARE of |β|, so that each
-    sign counts once.
+    Build one from real weights β with `SignedPrepare.of(β)`:
+
+        |0> -> Σ_i sign(β_i)·√(|β_i|/Λ)·|i>,     Λ = Σ_i |β_i|
+
+    An LCU undoes it with the preparation of the absolute values, so that each sign counts once.
+
+    Args:
+        bitsize: Width of the register.
+        weights: The nonzero weights in order, as `(start, stop, weight)` for each range of indices
+            with the same weight. For symbolic counts, give `HasLength` of the number of weights.
+        precision: Bits of each angle.
 
     Registers:
-        state: i, which is 0 on the way in.
+        state: The index i. It is 0 on the way in.
+
+    References:
+        Zhu et al., *Fixing Divergence in Carleman Linearization via Analytical Continuation*.
     """
 
     look = Look("PREPARE", "PREP", family="preparation", holds={"state": "power"})
@@ -44,23 +57,33 @@ class SignedPrepare(PrepareState):
 
 @attrs.frozen(cache_hash=True)
 class SelectPowers(WiredBloq):
-    """Σ_i |i><i| ⊗ (A/α)^i, where the ancillas and the counter are 0, in n queries.
+    """Apply the power of a block-encoded matrix A that a register selects, up to the n-th.
 
-    Query m runs when i ≥ m, and the counter records whether it failed.
+    Where the ancillas and the counter are 0 before and after, it acts as
+
+        Σ_i |i><i| ⊗ (A/α)^i
+
+    It makes n queries, and query m runs if i ≥ m. They share their ancillas, so a counter records
+    each query that leaves those away from 0. Without it, a later query would bring back what an
+    earlier one had leaked.
 
     Args:
         encoding: Any Qualtran block encoding of A.
-        degree: The highest power (n).
+        degree: The highest power, n.
 
     Registers:
-        power: i, at most n, unchanged.
+        power: The power i, unchanged. It must be at most n.
         system: What A acts on.
-        ancilla: Shared by all queries.
-        counter: ⌈log2(n + 1)⌉ qubits.
+        ancilla: The ancillas of the encoding, which all queries share.
+        counter: The count of failures, on ⌈log2(n + 1)⌉ qubits. It is absent if the encoding has no
+            ancillas.
+
+    References:
+        Zhu et al., *Fixing Divergence in Carleman Linearization via Analytical Continuation*.
     """
 
     encoding: WiredEncoding = attrs.field(converter=standard_form)
-    degree: SymbolicInt = attrs.field(validator=at_least(0))
+    degree: SymbolicInt = attrs.field(converter=whole, validator=at_least(0))
     look = Look("SELECT", "SEL", {"power": "i"}, is_frame=True, selected=("ancilla", "counter"))
 
     @property
@@ -101,29 +124,35 @@ class SelectPowers(WiredBloq):
 
 
 def _exact(coefficients: Any) -> tuple[Fraction, ...] | HasLength:
-    return (
-        coefficients if isinstance(coefficients, HasLength) else tuple(map(Fraction, coefficients))
-    )
+    return coefficients if isinstance(coefficients, HasLength) else tuple(map(exact, coefficients))
 
 
 @attrs.frozen(cache_hash=True)
 class PolynomialLCU(WiredEncoding):
-    """PREPARE, SELECT, PREPARE†: a block encoding of p(A) = Σ a_i A^i with α = Λ = Σ|a_i| α_A^i.
+    """A block encoding of a polynomial p(A), as a linear combination of the powers of A.
+
+    It applies a `SignedPrepare` and a `SelectPowers`, and then undoes the preparation without its
+    signs. A polynomial of degree n takes n queries of A, whose normalization is α_A:
+
+        p(A) = Σ_i a_i·A^i,     α = Λ = Σ_i |a_i|·α_A^i
 
     Args:
         encoding: Any Qualtran block encoding of A.
-        coefficients: The real a_i, from the constant term up. For symbolic counts,
-            `HasLength(n + 1)`.
+        coefficients: The real numbers a_i, from the constant term up, and not all 0. For symbolic
+            counts, give `HasLength(n + 1)`.
         precision: Bits of each angle.
 
     Registers:
         system: What A acts on.
-        ancilla: The power, the ancillas of the encoding, and the failure counter.
+        ancilla: The power i, the ancillas of the encoding, and the counter of failed queries.
+
+    References:
+        Zhu et al., *Fixing Divergence in Carleman Linearization via Analytical Continuation*.
     """
 
     encoding: WiredEncoding = attrs.field(converter=standard_form)
     coefficients: tuple[Fraction, ...] | HasLength = attrs.field(converter=_exact)
-    precision: int = DOUBLE
+    precision: int = attrs.field(default=DOUBLE, converter=whole, validator=at_least(1))
     look = Look("LCU", "p(A)", is_frame=True, unfolds=True)
 
     def __attrs_post_init__(self) -> None:
@@ -135,6 +164,7 @@ class PolynomialLCU(WiredEncoding):
 
     @cached_property
     def select(self) -> SelectPowers:
+        """The `SelectPowers` in the middle of the circuit."""
         terms = self.coefficients
         return SelectPowers(
             self.encoding, (terms.n if isinstance(terms, HasLength) else len(terms)) - 1
@@ -142,14 +172,15 @@ class PolynomialLCU(WiredEncoding):
 
     @cached_property
     def _weights(self) -> list[Fraction] | None:
+        """The signed weights a_i·α_A^i, or None if they are symbolic."""
         alpha = getattr(self.encoding, "exact_alpha", None) or self.encoding.alpha
         if isinstance(self.coefficients, HasLength) or is_symbolic(alpha):
             return None
-        return [a * Fraction(alpha) ** power for power, a in enumerate(self.coefficients)]
+        return [a * exact(alpha) ** power for power, a in enumerate(self.coefficients)]
 
     @property
     def alpha(self) -> SymbolicFloat:
-        """Λ: a float, or an mpmath number when it is too large for one."""
+        """The normalization Λ: a float, or an mpmath number when it is too large for one."""
         if self._weights is None:
             return sympy.Symbol("Lambda", positive=True)
         total = sum(map(abs, self._weights), Fraction(0))
@@ -157,7 +188,7 @@ class PolynomialLCU(WiredEncoding):
 
     @property
     def epsilon(self) -> SymbolicFloat:
-        """Each query of the encoding is off by at most its own epsilon over its own alpha."""
+        """A bound on the error in p(A) that comes from the encoding's own `epsilon`."""
         if self.encoding.epsilon == 0:
             return 0.0
         relative = self.encoding.epsilon / self.encoding.alpha

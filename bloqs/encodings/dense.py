@@ -1,4 +1,4 @@
-"""A small real matrix from its singular value decomposition, at the best α there is."""
+"""A block encoding of a small real matrix from its singular values, with the least possible α."""
 
 from __future__ import annotations
 
@@ -15,20 +15,20 @@ from bloqs.core.gates import DOUBLE, THETA, RotateY, signed_square, turns_to_dam
 from bloqs.core.sizes import bits_for, largest
 from bloqs.core.symbols import Look
 from bloqs.core.wiring import Outline, Qubits, Wiring, equal_to
+from bloqs.primitives.arguments import exact
 from bloqs.primitives.iteration import one_each
 from bloqs.primitives.tables import RotationTable
 
 _Givens = tuple[int, int, Fraction]
-"""Two indices that differ in one bit, the lower first, and the turns of the rotation between."""
-
-
-def _fraction(number: Any) -> Fraction:
-    return Fraction(*map(int, mpmath.libmp.to_rational(mpmath.mpf(number)._mpf_)))
+"""A Givens rotation: two indices that differ in one bit, the lower first, and an angle in turns."""
 
 
 def _singular_factors(matrix: Any, precision: int) -> tuple[Any, Any, Any]:
-    """U, Σ and Vᵀ. The iteration can stall where singular values agree to their last bit, so it is
-    then run on columns that are shortened unequally, by less than `precision` can tell."""
+    """The singular value decomposition, as U, Σ and Vᵀ.
+
+    The iteration can stall where singular values agree to their last bit. It is then run again on
+    columns that are shortened unequally, by less than `precision` can tell.
+    """
     try:
         return mpmath.svd_r(matrix)
     except RuntimeError:
@@ -56,7 +56,7 @@ def _diagonalize(matrix: Any, precision: int) -> tuple[list[_Givens], list[int]]
                 keep * matrix[row, :] - drop * matrix[parent, :],
                 drop * matrix[row, :] + keep * matrix[parent, :],
             )
-            cosine, sine = (signed_square(_fraction(x)) for x in (keep, drop))
+            cosine, sine = (signed_square(exact(x)) for x in (keep, drop))
             turns = turns_towards(cosine, sine if row < parent else -sine, precision)
             rotations.append((min(row, parent), max(row, parent), turns))
     return rotations, [1 if matrix[i, i] > 0 else -1 for i in range(matrix.rows)]
@@ -75,8 +75,8 @@ class DenseEncoding(WiredEncoding):
         bitsize: For symbolic counts, the width of the index, if the size is only a bound.
 
     Registers:
-        system: The index. Those past the matrix stay among themselves.
-        ancilla: One qubit, for Σ.
+        system: The index. Indices past the matrix are mapped only to one another.
+        ancilla: One qubit, whose rotation applies Σ.
     """
 
     matrix: tuple[tuple[Fraction, ...], ...] | Shaped
@@ -115,7 +115,7 @@ class DenseEncoding(WiredEncoding):
             before, signs_before = _diagonalize(right.T, self.precision)
             after, signs_after = _diagonalize(left, self.precision)
             angles = one_each(
-                turns_to_damp(signed_square(_fraction(value)) * a * b, self.precision)
+                turns_to_damp(signed_square(exact(value)) * a * b, self.precision)
                 for value, a, b in zip(values, signs_before, signs_after, strict=True)
             )
         return before, RotationTable(self.system_bitsize, angles), after
