@@ -6,9 +6,7 @@ References:
 
 from __future__ import annotations
 
-import math
 from functools import cached_property
-from typing import Any
 
 import attrs
 from qualtran import QBit
@@ -28,34 +26,31 @@ from bloqs.core.gates import THETA, NotLowerableError, RotateY
 from bloqs.core.symbols import Field, Look
 from bloqs.core.wiring import Outline, Qubit, Qubits, Wiring
 from bloqs.encodings.hermitian import WalkOperator, self_inverse
+from bloqs.primitives.arguments import builtin, finite, only_symbols, small
 
 MAX_LISTED_DEGREE = 512
 """Past this degree the steps are counted without being listed. The count is the same."""
 
 
-def finite(instance: object, attribute: Any, value: SymbolicFloat) -> None:
-    """An attrs validator that lets symbols through."""
-    if not is_symbolic(value) and not math.isfinite(value):
-        raise ValueError(f"{type(instance).__name__}: {attribute.name} must be finite, not {value}")
-
-
-def small(instance: object, attribute: Any, value: float) -> None:
-    """An attrs validator for an error."""
-    if is_symbolic(value) or not 1e-300 <= value < 1:
-        raise ValueError(
-            f"{type(instance).__name__}: {attribute.name} must be a number of at least 1e-300 and"
-            f" below 1, not {value}"
-        )
-
-
 class SignalProcessing(WiredEncoding):
-    """A polynomial of an encoding's block, in `degree` steps that differ only in an angle."""
+    """The base of encodings that apply a polynomial to a block, with one further ancilla.
+
+    They take `degree` steps that differ only in an angle.
+    """
 
     encoding: WiredEncoding
 
     @property
     def degree(self) -> SymbolicInt:
         raise NotImplementedError
+
+    @property
+    def system_bitsize(self) -> SymbolicInt:
+        return self.encoding.system_bitsize
+
+    @property
+    def ancilla_bitsize(self) -> SymbolicInt:
+        return self.encoding.ancilla_bitsize + 1
 
     def is_symbolic(self) -> bool:
         return is_symbolic(self.degree, *self.registers.values())
@@ -74,7 +69,10 @@ class SignalProcessing(WiredEncoding):
 
 @attrs.frozen(cache_hash=True)
 class SignalStep(WiredBloq):
-    """-i times the walk where the signal is 0, or, `backwards`, its inverse where it is 1."""
+    """Apply -i times the walk where the signal is 0.
+
+    If it is `backwards`, it applies the inverse of that where the signal is 1.
+    """
 
     walk: WalkOperator
     backwards: bool
@@ -96,26 +94,35 @@ class SignalStep(WiredBloq):
 
 @attrs.frozen(cache_hash=True)
 class HamiltonianSimulation(SignalProcessing):
-    """A block encoding of e^{-iHt}, with α = 1/0.99, in about 2·α(H)·|t| steps of the walk.
+    """A block encoding of e^{-iHt}, for a Hermitian matrix H, with α = 1/0.99.
 
-    Counting needs only the degree, and takes every phase factor as a general angle. The phase
-    factors are found when the circuit is simulated, drawn or exported.
+    Generalized quantum signal processing applies the Jacobi-Anger series to the `WalkOperator` of
+    H, whose eigenphases are θ:
+
+        e^{-iτ·cos θ} = Σ_n J_n(τ)·(-i·e^{iθ})^n,     τ = α(H)·t
+
+    That takes about `2·|τ|` steps of the walk. Counting needs only that degree, and takes every
+    phase factor as a general angle. The phase factors are found in double precision when the
+    circuit is simulated, drawn or exported, up to a degree of 131,072.
 
     Args:
-        encoding: Any Qualtran block encoding of a Hermitian H, as for `WalkOperator`.
-        time: t, of either sign.
+        encoding: Any Qualtran block encoding of H, as for `WalkOperator`.
+        time: The time t, of either sign.
         error: A bound on the distance from e^{-iHt}, in operator norm.
-        steps: For symbolic counts, what stands for the degree.
+        steps: For symbolic counts, a symbol that stands for the degree.
 
     Registers:
-        system: That of H.
-        ancilla: The signal qubit, then those of the walk.
+        system: What H acts on.
+        ancilla: The signal qubit, and then the ancillas of the walk.
+
+    References:
+        Motlagh and Wiebe, *Generalized Quantum Signal Processing*.
     """
 
     encoding: WiredEncoding = attrs.field(converter=self_inverse)
-    time: SymbolicFloat = attrs.field(validator=finite)
-    error: float = attrs.field(default=1e-6, validator=small)
-    steps: SymbolicInt | None = attrs.field(default=None, kw_only=True)
+    time: SymbolicFloat = attrs.field(converter=builtin, validator=finite())
+    error: float = attrs.field(default=1e-6, converter=builtin, validator=small)
+    steps: SymbolicInt | None = attrs.field(default=None, kw_only=True, validator=only_symbols)
     look = Look(
         "Hamiltonian simulation",
         "e^−iHt",
@@ -138,14 +145,6 @@ class HamiltonianSimulation(SignalProcessing):
     @property
     def epsilon(self) -> SymbolicFloat:
         return self.error + abs(self.time) * self.encoding.epsilon
-
-    @property
-    def system_bitsize(self) -> SymbolicInt:
-        return self.encoding.system_bitsize
-
-    @property
-    def ancilla_bitsize(self) -> SymbolicInt:
-        return self.encoding.ancilla_bitsize + 1
 
     @cached_property
     def _steps(self) -> list[SignalStep]:

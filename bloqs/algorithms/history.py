@@ -12,7 +12,6 @@ import sympy
 from qualtran import QUInt
 from qualtran.symbolics import SymbolicFloat, SymbolicInt, is_symbolic, sexp
 
-from bloqs.algorithms.hamiltonian_simulation import finite, small
 from bloqs.algorithms.inversion import InversePolynomial
 from bloqs.algorithms.linear_solver import LinearSolver
 from bloqs.core.base import DTypes, WiredBloq
@@ -21,12 +20,15 @@ from bloqs.core.symbols import Field, Look
 from bloqs.core.wiring import Outline, Qubits, Wiring, joined, partition
 from bloqs.encodings.history import HistorySystem
 from bloqs.encodings.taylor_steps import TaylorSteps
+from bloqs.primitives.arguments import builtin, finite, only_symbols, small
 from bloqs.primitives.prepare import PrepareState
 from bloqs.primitives.tables import outline_tables
 
 _TAYLOR_SHARE = 0.1
+"""The share of the error that the Taylor series may take. The solver has the rest."""
 _REACHES = (0.5, 0.65, 0.8)
-"""The values of α·h to try. The cost is flat near its least, which moves with the shift."""
+"""The values of α·h to try, for steps of length h. The best moves with the shift, and the cost is
+flat near it."""
 
 
 @attrs.frozen(cache_hash=True)
@@ -58,24 +60,26 @@ class PrepareClock(WiredBloq):
 
 
 class HistorySteps(NamedTuple):
-    """What a `HistoryEvolution` of these sizes takes."""
+    """The linear system and the solver's polynomial that a `HistoryEvolution` uses."""
 
     system: TaylorSteps
     polynomial: InversePolynomial
 
     @classmethod
     def of(cls, phase: float, exponent: float, bound: float, error: float) -> HistorySteps:
-        """The cheapest for α·t = `phase`, where the encoded matrix is short of A by exponent/t.
+        """Choose the cheapest pair that meets `error`.
 
         Args:
-            bound: On ‖e^{As}‖ up to t.
+            phase: α·t, where α is the normalization of the encoded matrix.
+            exponent: t times the multiple of the identity that the encoding leaves out of A.
+            bound: A bound on ‖e^{As}‖ for every s up to t.
         """
         options = []
         for steps in sorted({max(math.ceil(phase / reach), 1) for reach in _REACHES}):
             system = TaylorSteps.of(steps, 1, 1, phase, exponent)
             while bound * system.drift > _TAYLOR_SHARE * error:
                 system = system._replace(terms=system.terms + 1)
-            # Queries grow as κ, and N as κ over the idle steps. This is near the least product.
+            # The queries grow as κ, and α as κ/idle. This nearly minimizes their product.
             system = system._replace(idle=math.ceil(0.85 * system.intake * steps) + 1)
             options.append((system.condition_number(bound), system))
         kappa, system = min(options, key=lambda o: o[0] / math.sqrt(o[1].alpha * o[1].idle))
@@ -86,47 +90,68 @@ class HistorySteps(NamedTuple):
 
     @property
     def alpha(self) -> float:
-        """The normalization, for no growth."""
+        """The normalization of the evolution, without its factor e^{growth·t}."""
         return self.polynomial.normalization / (self.system.alpha * self.system.idle)
 
 
 @attrs.frozen(cache_hash=True)
 class HistoryEvolution(WiredEncoding):
-    """A block encoding of e^{At}, for any A, by `LinearSolver` on a `HistorySystem`.
+    """A block encoding of e^{At}, for any matrix A, by a `LinearSolver` on a `HistorySystem`.
 
-    The state goes in spread over the idle steps at the start, and comes out of those at the end.
-    So its α is about 5·bound·e^{growth·t}, however many steps there are. The queries grow linearly
-    with bound·α(A)·t, and with ln(1/error).
+    It chooses the sizes of the linear system and the solver's error. The state goes in spread
+    evenly over the idle steps at the start, and comes out of those at the end. So its normalization
+    does not grow with the number of steps:
+
+        α ≈ 5·bound·e^{growth·t}
+
+    The queries grow linearly with bound·α(A)·t, and with ln(1/error).
+
+    ```python
+    from qualtran.bloqs.basic_gates import Hadamard
+    from qualtran.bloqs.block_encoding import Unitary
+
+    from carlq.bloqs import HistoryEvolution
+
+    matrix = Unitary(Hadamard())  # with a shift of -1, nothing grows
+    assert HistoryEvolution(matrix, time=4, error=1e-3, shift=-1).alpha < 5
+    ```
 
     Args:
         encoding: Any Qualtran block encoding of A - shift.
-        time: t, at least 0.
+        time: The time t, at least 0.
         error: A bound on the distance from e^{At} in operator norm, as a share of e^{growth·t}.
-        bound: With `growth`, such that ‖e^{As}‖ ≤ bound·e^{growth·s} for every s from 0 to t. Both
-            are taken at their word, for A and for the block that stands for it.
-        growth: A rate of growth that the linear system leaves out.
+        bound: A number of at least 1 such that ‖e^{As}‖ ≤ bound·e^{growth·s} for every s from 0 to
+            t. This is taken at its word, both for A and for the block that stands for it.
+        growth: The rate in that inequality. It goes into α, and the linear system leaves it out.
         shift: A multiple of the identity that the encoding leaves out, to make its α smaller.
-        sizes: For symbolic counts, what stands for the number of values of the clock, for that of
-            the terms of a step, and for the degree.
+        sizes: For symbolic counts, three symbols: for the number of values of the clock, for the
+            number of terms in a step, and for the solver's degree.
 
     Registers:
-        system: That of A.
-        ancilla: The clock, the term, then those of the solver.
+        system: What A acts on.
+        ancilla: The clock, the term, and then the ancillas of the solver.
+
+    References:
+        Berry, Childs, Ostrander and Wang, *Quantum algorithm for linear differential equations with
+        exponentially improved dependence on precision*.
+        Gilyén, Su, Low and Wiebe, *Quantum singular value transformation and beyond*.
     """
 
     encoding: WiredEncoding = attrs.field(converter=standard_form)
-    time: SymbolicFloat = attrs.field(validator=finite)
-    error: float = attrs.field(default=1e-6, validator=small)
-    bound: float = attrs.field(default=1.0, kw_only=True, validator=finite)
-    growth: SymbolicFloat = attrs.field(default=0.0, kw_only=True, validator=finite)
-    shift: SymbolicFloat = attrs.field(default=0.0, kw_only=True, validator=finite)
-    sizes: tuple[sympy.Expr, ...] | None = attrs.field(default=None, kw_only=True)
+    time: SymbolicFloat = attrs.field(converter=builtin, validator=finite(0))
+    error: float = attrs.field(default=1e-6, converter=builtin, validator=small)
+    bound: float = attrs.field(default=1.0, kw_only=True, converter=builtin, validator=finite(1))
+    growth: SymbolicFloat = attrs.field(
+        default=0.0, kw_only=True, converter=builtin, validator=finite()
+    )
+    shift: SymbolicFloat = attrs.field(
+        default=0.0, kw_only=True, converter=builtin, validator=finite()
+    )
+    sizes: tuple[sympy.Expr, ...] | None = attrs.field(
+        default=None, kw_only=True, validator=only_symbols
+    )
 
     def __attrs_post_init__(self) -> None:
-        if not is_symbolic(self.time) and self.time < 0:
-            raise ValueError(f"HistoryEvolution: time must be at least 0, not {self.time}")
-        if self.bound < 1:
-            raise ValueError(f"HistoryEvolution: bound must be at least 1, not {self.bound}")
         if not self.sizes and is_symbolic(self.encoding.alpha, self.time, self.growth, self.shift):
             raise ValueError("HistoryEvolution: with symbolic numbers, give `sizes` as well")
 
@@ -138,6 +163,7 @@ class HistoryEvolution(WiredEncoding):
 
     @cached_property
     def solver(self) -> LinearSolver:
+        """The `LinearSolver` that was chosen. Its `degree` is the number of queries of A."""
         offset = self.shift - self.growth
         if self.sizes:
             values, terms, degree = self.sizes
@@ -150,6 +176,7 @@ class HistoryEvolution(WiredEncoding):
 
     @property
     def linear_system(self) -> HistorySystem:
+        """The `HistorySystem` that was chosen."""
         system = self.solver.encoding
         assert isinstance(system, HistorySystem)
         return system

@@ -1,10 +1,11 @@
-"""The path-weighted LCU: p(A)y0 as a sum over paths through the levels.
+"""The path-weighted LCU, which finds p(A)y0 as a sum over paths through the levels.
 
-In Horner's form, p(A)y0 = c_0·y0 + B_1(c_1·y0 + B_2(...)). A node is a level, and a bit that says
-whether its term is still waiting to join. Each step moves along the edges of one factor. Given
-the flow through each edge, which is the total weight of the paths that use it, the step prepares
-an edge by its share of the source's flow and unprepares it by its share of the target's. The
-square roots telescope, and a path's amplitude is its weight over the total flow, N.
+In Horner's form, p(A)y0 = c_0·y0 + B_1(c_1·y0 + B_2(...)). A *node* is a level, and a bit that says
+whether its term is still waiting to join. Each step moves along the edges of one factor. An edge's
+*branch* says what it does: stay, join, or apply one F_j. Its *flow* is the total weight of the
+paths that use it. The step prepares an edge by its share of the source's flow and unprepares it by
+its share of the target's. The square roots telescope, and a path's amplitude is its weight over the
+total flow, N.
 """
 
 from __future__ import annotations
@@ -58,7 +59,10 @@ class PrepareNodes(PrepareState):
 
 
 def _drop(branch: int, order: SymbolicInt) -> int:
-    """What a branch subtracts from the node. Joining clears the top bit, at no cost to count."""
+    """What a branch subtracts from the node register.
+
+    Joining clears the top bit. That adds nothing to the counts, so a symbolic order leaves it out.
+    """
     if branch == JOIN:
         return 0 if is_symbolic(order) else 1 << bits_for(order)
     return max(branch - 1, 0)
@@ -72,9 +76,9 @@ class PathStep(WiredBloq):
         order: The highest level of the whole circuit.
         slot_bitsize: The width of a slot.
         branches: The branch that each value of the branch register stands for.
-        prepare: The branches out of each node.
-        unprepare: The branches into each node.
-        apply: The action on the slots, if any branch has one. It may use fewer than `order`.
+        prepare: Prepares the branches out of each node.
+        unprepare: Prepares the branches into each node, and is undone.
+        apply: The action on the slots, if any branch has one. It may use fewer slots than `order`.
 
     Registers:
         node: The waiting bit, then the level.
@@ -114,7 +118,7 @@ class PathStep(WiredBloq):
         encodings: Mapping[int, WiredEncoding],
         precision: int = DOUBLE,
     ) -> PathStep:
-        """From the edges of a step. A degree with no encoding is a number, held in the flows."""
+        """Build a step from its edges. An F_j with no encoding is a number, held in the flows."""
         edges = list(edges)
         branches = tuple(sorted({edge.branch for edge in edges}))
         leaving: dict[int, dict[int, Fraction]] = defaultdict(dict)
@@ -173,23 +177,36 @@ class PathStep(WiredBloq):
 
 @attrs.frozen(cache_hash=True)
 class PathWeightedLCU(WiredBloq):
-    """Take |0> to level 1 of p(A)y0 / N, in the first slot, where all other qubits are 0.
+    """The tuned circuit, which applies a polynomial of the Carleman matrix as a sum over paths.
+
+    Get one as the `bloq` of a circuit from `carlq.compile` with `method="tuned"`. The lifted state
+    y0 is held as a *level* k and K *slots*, each the index of one variable, of which k are in use.
+    The polynomial is written with factors B_i, in Horner's form:
+
+        p(A)·y0 = c_0·y0 + B_1(c_1·y0 + B_2(c_2·y0 + ...))
+
+    A *node* is a level, and a bit that says whether a term c_i·y0 is still waiting to join. Each
+    step applies one factor as a move between nodes, and chooses each move by the total weight of
+    the paths that use it. The normalization N is therefore the total weight of the paths that end
+    on level 1. Where all other qubits are 0, the first slot ends with level 1 of p(A)·y0/N.
 
     Args:
-        order: The highest level.
-        start: The superposition of nodes to start from.
-        prepare: Takes one slot from |0> to x0/‖x0‖. None when there is one variable.
-        steps: The factors, in the order they are applied. A `RunStep` stands for many.
-        repeats: For symbolic counts, how many steps the one given stands for. A `RunStep` stands
-            for that many steps in runs no longer than its own, and for no more layers than steps.
+        order: The highest level, K.
+        start: The bloq that prepares the superposition of nodes to start from.
+        prepare: A bloq that takes one slot from 0 to x0/‖x0‖, or None if there is one variable.
+        steps: The factors, in the order in which they are applied. A `RunStep` stands for a run of
+            equal factors.
+        repeats: For symbolic counts, the number of steps that the one given stands for. A `RunStep`
+            stands for that many steps, in runs that are no longer than its own, and for no more
+            `RunStep`s than steps.
         counter_bitsize: For symbolic counts, a width for the counter. It must be at least 2 and
             hold `repeats`, as the default does from 2 steps up.
 
     Registers:
-        node: The waiting bit, then the level.
-        slots: The state.
-        ancilla: Shared by the steps.
-        counter: The number of failed steps, the last apart.
+        node: The waiting bit, and then k - 1. It is 0 on the way in, as the others are.
+        slots: The K slots. The register is absent if there is one variable.
+        ancilla: The ancillas that the steps share.
+        counter: The count of failed steps. A failure of the last step stays in `ancilla`.
     """
 
     order: SymbolicInt
@@ -245,7 +262,7 @@ class PathWeightedLCU(WiredBloq):
         for step in self.steps:
             if isinstance(step, RunStep):
                 step.outline_layers(o, layers=self.repeats, steps=self.repeats)
-                # The outline of a run has counted its last failure, but for the other node.
+                # A run's outline counts its last failure, but not the test of the other node.
                 o.add(CountFailure(step.registers["node"], counter), self.repeats)
                 o.add(CountFailure(step.registers["ancilla"], counter), 0)  # the widest, for qubits
             else:
