@@ -11,7 +11,7 @@ RENDERERS = {
     "problem_text": "carlq.report.problem",
     "problem_latex": "carlq.report.problem",
     "solution_view": "carlq.report.solution",
-    "solution_picture": "carlq.report.solution",
+    "solution_figure": "carlq.report.solution_plot",
     "circuit_view": "carlq.report.circuit_views",
     "estimate_view": "carlq.report.circuit_views",
     "trade_off_picture": "carlq.report.trade_off_plot",

@@ -13,7 +13,7 @@ import numpy as np
 
 from carlq.diagrams import stability_axes as grids
 from carlq.errors import LimitError, OptionError
-from carlq.options import Settings, picked
+from carlq.options import Settings
 from carlq.parallel.workers import run_sweep
 from carlq.problem.messages import shown
 from carlq.problem.origin import starting_from
@@ -145,15 +145,13 @@ def stability(
     _check_mapped(problem, regularizer)
     paper = grids.paper_grid(problem, diagram)
     kind = regularizer or ("piecewise" if paper else "smooth")
-    settings = picked(
-        Settings, {"time": time, "cutoff": cutoff, "regularizer": kind, "output": output}
-    )
+    settings = Settings(time=time, cutoff=cutoff, regularizer=kind, output=output)
     if (switch := first_switch(problem, settings.time)) is not None:
         raise OptionError(
             f"the equations switch at t = {switch:g}, and a diagram is of one series. Lower --time."
         )
     study = TruncationStudy(problem, settings)
-    varied = _varied(problem, vary, paper)
+    varied = _varied(problem, None if vary is None else str(vary), paper)
     index = varied.lead
 
     if orders is None:
@@ -161,12 +159,10 @@ def stability(
     order_axis = grids.order_axis(orders)
     engine = engines.engine_name(problem.system, study.regularizer(order_axis[-1], 1.0))
     coarse = engine == "contour"
-    if scales is None:
-        scales = (
-            paper.scales
-            if paper and kind != "levels"
-            else grids.default_scales(study, coarse=coarse)
-        )
+    if scales is None and paper and kind != "levels":
+        scales = paper.scales
+    elif scales is None:
+        scales = grids.default_scales(study, coarse=coarse)
     if initial is None:
         initial = paper.initial if paper else grids.default_initial(problem, index, coarse=coarse)
     elif isinstance(initial, str) and initial == "own":
@@ -199,9 +195,8 @@ def stability(
             values[row, column : column + width], reference[row], sizes[row] = strip
 
     offset, limits = study.output.at(problem.centre), reference.copy()
-    if (
-        paper and study.output.variable is not None
-    ):  # it judges against the steady state, ±1, which its solutions are near by t = 10
+    # The paper judges against the steady state, ±1, which its solutions are near by t = 10.
+    if paper and study.output.variable is not None:
         settled = np.abs(np.abs(reference) - 1) <= _BREAKDOWN
         limits[settled], sizes[settled] = np.sign(reference[settled]), 1.0
     tie = _LEEWAY * _ACCURACY[engine]

@@ -47,5 +47,8 @@ def estimate_view(estimate: Estimate) -> View:
 
 
 def verification_view(result: Verification) -> View:
-    """Its warnings are notes among the sections."""
-    return View(summary.verification_sections(result.circuit, result))
+    answer = f"circuit {result.output_value:.12g}, classical {result.output_classical:.12g}"
+    if result.state_error is not None:
+        answer = f"the prepared state is {number(result.state_error, 2)} from the solution's"
+    checks = summary.check_sections(result, "Check", answer)
+    return View([summary.circuit_section(result.circuit), *checks])

@@ -20,11 +20,8 @@ def _row(label: str, counts: Mapping[str, int], sign: str = "") -> list[str]:
 
 def cost_section(estimate: Estimate, depth: bool) -> Section:
     """One run, all the runs, what is built around them, and the sum of the last two."""
-    run, bare, runs = (
-        estimate.run._asdict(),
-        estimate.logical.bare_run._asdict(),
-        estimate.repetitions,
-    )
+    run, bare = estimate.run._asdict(), estimate.logical.bare_run._asdict()
+    runs = estimate.repetitions
     rows = [
         ["Cost", f"Toffolis ({T_PER_TOFFOLI} T)", "rotations", "T gates", "qubits"],
         _row("one run", run),

@@ -145,5 +145,7 @@ def _call(node: Call) -> str:
         return inside.join(_ENCLOSING[node.function])
     if match := _DERIVATIVE.fullmatch(node.function):
         return rf"\partial_{{{match[1] or match[2] or 2 * match[3]}}}{_enclosed(inside)}"
+    if not re.fullmatch("[A-Za-z0-9]+", node.function):  # one of the user's own, such as hill_2
+        return symbol(node.function) + _enclosed(inside)
     name = r"\nabla^2" if node.function == "laplace" else rf"\operatorname{{{node.function}}}"
     return name + _enclosed(inside)

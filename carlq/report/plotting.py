@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-import os
+import functools
+import io
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from carlq.errors import OptionError
-from carlq.files import replacing
+from carlq.files import File, replacing
 from carlq.problem.messages import plain, shown
 
 if TYPE_CHECKING:
@@ -86,7 +87,7 @@ def name_panels(panels: Sequence[Axes], titles: Sequence[str]) -> None:
         axes.set_title(f"({letter}) " * (len(panels) > 1) + title, loc="left", fontsize="medium")
 
 
-def check_format(path: str | os.PathLike[str]) -> str:
+def check_format(path: File) -> str:
     """The suffix of `path`, if a figure can be saved under it."""
     suffix = Path(path).suffix.lower()
     if suffix not in _FORMATS:
@@ -94,7 +95,7 @@ def check_format(path: str | os.PathLike[str]) -> str:
     return suffix
 
 
-def save(figure: Figure, path: str | os.PathLike[str]) -> None:
+def save(figure: Figure, path: File) -> None:
     """Write the whole figure or leave the file as it was. Equal figures give equal files."""
     from matplotlib import rc_context
 
@@ -106,3 +107,19 @@ def save(figure: Figure, path: str | os.PathLike[str]) -> None:
     ):
         warnings.filterwarnings("ignore", "Glyph .* missing from")  # drawn as a box
         figure.savefig(scratch, format=suffix[1:], dpi=150, metadata=_FORMATS[suffix])
+
+
+def finished(figure: Figure, path: File | None) -> Figure:
+    """Save the figure if there is a `path`, and return it in a form that a notebook shows.
+
+    Jupyter would show a figure that was made without pyplot as a line of text.
+    """
+    if path is not None:
+        save(figure, path)
+    figure._repr_png_ = functools.partial(_png, figure)  # type: ignore[attr-defined]
+    return figure
+
+
+def _png(figure: Figure) -> bytes:
+    figure.savefig(picture := io.BytesIO(), format="png", dpi=100, metadata={"Software": None})
+    return picture.getvalue()

@@ -7,6 +7,7 @@ import numpy as np
 from carlq.numerals import number
 from carlq.problem.messages import plain, shown
 from carlq.report.sections import Columns, Paragraph, Section, Title
+from carlq.report.summary import check_sections
 from carlq.report.view import View
 from carlq.segments.chain import Chain
 from carlq.segments.estimate import CAVEATS, SegmentedEstimate, summed
@@ -63,18 +64,7 @@ def _span(low: int, high: int) -> str:
 
 
 def loop_view(result: LoopVerification) -> View:
-    rows = [["Check, in its worst segment", "deviation", "allowed", ""]] + [
-        [name, number(deviation, 2), number(allowed, 2), "ok" if deviation <= allowed else "FAILED"]
-        for name, deviation, allowed in result.checks
-    ]
     about = "Each circuit was built from the simulated result of the one before it."
     answer = f"loop {result.output_value:.12g}, direct integration {result.output_classical:.12g}"
-    notes: list[Section] = [[Paragraph(f"Note: {note}", False)] for note in result.warnings]
-    return View(
-        [
-            [*map(Title, heading(result.circuit)), Paragraph(about, False)],
-            [Columns(rows, "<>><")],
-            *notes,
-            [Title(f"{'Passed' if result.passed else 'FAILED'}: {answer}.")],
-        ]
-    )
+    checks = check_sections(result, "Check, in its worst segment", answer)
+    return View([[*map(Title, heading(result.circuit)), Paragraph(about, False)], *checks])

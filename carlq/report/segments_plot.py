@@ -9,7 +9,6 @@ import numpy as np
 from carlq.files import File
 from carlq.numerals import number
 from carlq.report import plotting
-from carlq.report.notebook_figures import showable
 from carlq.report.segments import heading
 from carlq.segments.estimate import SegmentedEstimate, summed
 
@@ -36,13 +35,10 @@ def segments_picture(estimate: SegmentedEstimate, path: File | None) -> Figure:
     values.plot(ends, route.output.of(route.reference.at(ends)), ".", color=plotting.BLACK, ms=3)
     values.set(ylabel=name)
     gates = np.array([float(summed(one.total for one in own).t) for own in estimate.counted])
+    shape: dict[str, Any] = {"align": "edge", "ec": "white", "lw": min(30 / len(ends), 0.8)}
     for place, order in enumerate(np.unique(orders)):
         own, colour = orders == order, _COLOURS[place % len(_COLOURS)]
-        shape: dict[str, Any] = {
-            "align": "edge",
-            "edgecolor": "white",
-            "linewidth": min(30 / len(ends), 0.8),
-        }
+        shape["hatch"] = "//" * (place // len(_COLOURS))  # once the colours have run out
         widths, label = (ends - starts)[own], f"order {order:g}"
         costs.bar(starts[own], gates[own], widths, color=colour, label=label, **shape)
     costs.set(xlabel="time t", ylabel="T gates", yscale="log")
@@ -53,6 +49,4 @@ def segments_picture(estimate: SegmentedEstimate, path: File | None) -> Figure:
     figure.legend(
         *costs.get_legend_handles_labels(), loc="outside lower center", ncols=5, frameon=False
     )
-    if path is not None:
-        plotting.save(figure, path)
-    return showable(figure)
+    return plotting.finished(figure, path)

@@ -10,16 +10,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from carlq import progress
-from carlq.files import File
 from carlq.problem.messages import plain, shown
-from carlq.report import plotting
-from carlq.report.notebook_figures import showable
 from carlq.report.sections import Columns, Section, Title
 from carlq.report.view import View
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
     from carlq.problem.added.descriptions import AddedVariable
     from carlq.search.solving import Solution
 
@@ -126,16 +121,6 @@ def _verdict(solution: Solution) -> str:
         worst = _number(solution.max_errors[other], ".2e")
         text += f" In {shown(solution.variables[other], 16)}: {worst}."
     return text
-
-
-def solution_picture(solution: Solution, path: File | None) -> Figure:
-    """`Solution.plot`."""
-    from carlq.report.solution_plot import solution_figure
-
-    figure = solution_figure(solution)
-    if path is not None:
-        plotting.save(figure, path)
-    return showable(figure)
 
 
 def _spread(count: int, most: int) -> list[int]:

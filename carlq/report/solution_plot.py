@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from carlq.files import File
 from carlq.report import plotting
 from carlq.report.solution import parameters
 
@@ -20,7 +21,7 @@ _LARGEST = 1e100  # Matplotlib's transforms overflow well before doubles do
 _OBSTACLE = np.array([0.75, 0.75, 0.75, 1.0])
 
 
-def solution_figure(solution: Solution) -> Figure:
+def solution_figure(solution: Solution, path: File | None = None) -> Figure:
     """The output and its error over time; with many variables, their final values too."""
     output, name = solution.observable, plotting.literal(solution.output, 30)
     titles, end = [f"Output {name}", "Error of the output"], f"t = {solution.times[-1]:g}"
@@ -65,7 +66,7 @@ def solution_figure(solution: Solution) -> Figure:
         _frame(final, solution.reference[-1], solution.solution[-1])
     handles = [*values.get_lines(), errors.get_lines()[-1]]
     figure.legend(handles=handles, loc="outside lower center", ncols=4, frameon=False)
-    return figure
+    return plotting.finished(figure, path)
 
 
 def _draw_field(solution: Solution, values: Axes, errors: Axes) -> str:
@@ -98,10 +99,8 @@ def _draw_field(solution: Solution, values: Axes, errors: Axes) -> str:
     ):
         shown = axes.imshow(picture.T, cmap=colours, origin="lower", aspect="auto")
         if geometry and geometry.obstacle is not None:
-            inside = geometry.obstacle.reshape(*lattice.shape[:2], -1)[:, :, plane or [0]].swapaxes(
-                0, 1
-            )
-            axes.imshow(inside * _OBSTACLE, origin="lower", aspect="auto", zorder=3)
+            inside = geometry.obstacle.reshape(*lattice.shape[:2], -1)[:, :, plane or [0]]
+            axes.imshow(inside.swapaxes(0, 1) * _OBSTACLE, origin="lower", aspect="auto", zorder=3)
         axes.set(xlabel="grid index i", ylabel="grid index j")
         axes.locator_params(integer=True)
         axes.grid(visible=False)

@@ -15,6 +15,7 @@ from carlq.numerals import number
 from carlq.report import cost_table
 from carlq.report.sections import Columns, Flags, Paragraph, Section, Title, as_text
 from carlq.report.solution import expansion_lines
+from carlq.segments.verification import LoopVerification
 from carlq.simulate.verification import Verification
 
 _ERROR_PARTS = {
@@ -116,11 +117,10 @@ def estimate_sections(
     Args:
         changes: The options with which the problem was changed.
     """
-    doubt = estimate.circuit.truncation_error.doubt
+    circuit, doubt = estimate.circuit, estimate.circuit.truncation_error.doubt
     unknown = f"The truncation error is unknown, so the answer may be wrong: {doubt}."
     hardware = estimate.physical.summary().splitlines()
     hardware += [estimate.classical.summary()] if estimate.classical else []
-    circuit = estimate.circuit
     chose_scale = circuit.plan.regularizer.has_scale and not circuit.settings.scale
     options = Flags("To repeat with no search:", [*changes, *estimate.repeat])
     repeat = [options] if circuit.truncation.stop or chose_scale else []
@@ -190,19 +190,14 @@ def formulas_text(estimate: Estimate, style: str) -> str:
     return "\n".join([heading, *(f"  {name} <= {text}" for name, text in strings.items())])
 
 
-def verification_sections(circuit: Circuit, result: Verification) -> list[Section]:
-    rows = [["Check", "deviation", "allowed", ""]] + [
+def check_sections(
+    result: Verification | LoopVerification, heading: str, answer: str
+) -> list[Section]:
+    """A table of the checks under `heading`, any notes, and the verdict with `answer`."""
+    rows = [[heading, "deviation", "allowed", ""]] + [
         [c.name, number(c.deviation, 2), number(c.tolerance, 2), "ok" if c.passed else "FAILED"]
         for c in result.checks
     ]
-    answer = f"circuit {result.output_value:.12g}, classical {result.output_classical:.12g}"
-    if result.state_error is not None:
-        answer = f"the prepared state is {number(result.state_error, 2)} from the solution's"
-    verdict = "Passed" if result.passed else "FAILED"
     notes: list[Section] = [[Paragraph(f"Note: {note}", False)] for note in result.warnings]
-    return [
-        circuit_section(circuit),
-        [Columns(rows, "<>><")],
-        *notes,
-        [Title(f"{verdict}: {answer}.")],
-    ]
+    verdict = "Passed" if result.passed else "FAILED"
+    return [[Columns(rows, "<>><")], *notes, [Title(f"{verdict}: {answer}.")]]

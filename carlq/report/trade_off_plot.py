@@ -12,7 +12,6 @@ from carlq.cost.physical import PhysicalCost, duration, time_unit
 from carlq.files import File
 from carlq.numerals import number
 from carlq.report import plotting
-from carlq.report.notebook_figures import showable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -49,9 +48,7 @@ def trade_off_picture(estimate: Estimate, path: File | None) -> Figure:
     if physical.notes:
         notes = "\n".join(textwrap.fill(f"Note: {note}", 105) for note in physical.notes)
         figure.supxlabel(notes, x=0.02, ha="left", fontsize="small")
-    if path is not None:
-        plotting.save(figure, path)
-    return showable(figure)
+    return plotting.finished(figure, path)
 
 
 def _draw(axes: Axes, physical: PhysicalCost) -> None:

@@ -168,7 +168,7 @@ class Solution(Tabulated):
         Args:
             path: A .png, .svg or .pdf file to save the figure in.
         """
-        return rendered("solution_picture", self, path)
+        return rendered("solution_figure", self, path)
 
 
 def _counts(times: Array, since: float) -> NDArray[np.bool_]:

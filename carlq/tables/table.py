@@ -12,19 +12,14 @@ import attrs
 from carlq.display import Printed
 from carlq.errors import CarlqError, OptionError
 from carlq.files import File, check_outputs
-from carlq.options import (
-    Hardware,
-    check_names,
-    takes_options,
-)
+from carlq.options import Hardware, check_names, takes_options
 from carlq.problem.catalogue import BUILT_INS
 from carlq.problem.messages import shown
 from carlq.problem.problem import Problem
 from carlq.report import plotting
 from carlq.report.alignment import terminal_width
-from carlq.report.notebook_figures import showable
 from carlq.tables.formats import writing
-from carlq.tables.formats.columns import Choice, named_columns
+from carlq.tables.formats.columns import Choice, chosen_columns
 from carlq.tables.formats.plot import table_figure
 from carlq.tables.formats.text import as_html, as_text
 from carlq.tables.keeping import Keeper, spare_files
@@ -89,9 +84,9 @@ class Table(Results, Printed):
             plotting.check_format(path)
             check_outputs([("plot", path)], self._inputs)
             keeper = Keeper([path], inputs=self._inputs)
-            plotting.save(figure, keeper.place(self, path))
+            path = keeper.place(self, path)
             _warn(keeper)
-        return showable(figure)
+        return plotting.finished(figure, path)
 
     def to_pandas(self, columns: Choice = "all") -> pandas.DataFrame:
         """A data frame with the rows that have finished, and the columns of the CSV format.
@@ -132,10 +127,11 @@ class Table(Results, Printed):
         initial_state: Bloq | None = None,
         save: File | Iterable[File] | None = None,
         columns: Choice = None,
+        progress: bool = False,
         **sweep: Any,
     ) -> Table:
         source = self.recipe.source if problem is None else Source.of(problem)
-        if source != self.recipe.source:
+        if not source.matches(self.recipe.source):
             raise OptionError(
                 f"{shown(source.name)} is not the problem that the table was made from.\n"
                 "Give the original, or make a new table."
@@ -152,7 +148,7 @@ class Table(Results, Printed):
         paths = writing.checked_files(save, _files_of(problem), self._origin)
         keeper = Keeper(paths, columns, [*_files_of(problem), *self._inputs])
         recipe = attrs.evolve(self.recipe.upgraded(), source=source, own_bloqs=own)
-        return _run(recipe, earlier, keeper, from_saved=True, **sweep)
+        return _run(recipe, earlier, keeper, from_saved=True, progress=progress, **sweep)
 
     def __str__(self) -> str:
         return as_text(self, None, terminal_width()).rstrip()
@@ -213,9 +209,8 @@ def table(
     inputs = _files_of(problem)
     paths = writing.checked_files(save, inputs)
     earlier = _saved_so_far(paths) if resume else []
-    sweep = {"workers": workers, "scheduler": scheduler}
-    keeper = Keeper(paths, columns, inputs)
-    return _run(recipe, earlier, keeper, from_saved=False, progress=progress, **sweep)
+    sweep = {"workers": workers, "scheduler": scheduler, "progress": progress}
+    return _run(recipe, earlier, Keeper(paths, columns, inputs), from_saved=False, **sweep)
 
 
 def _files_of(problem: Problem | File | None) -> list[File]:
@@ -247,15 +242,7 @@ def _as_table(results: Results, origin: str | None = None) -> Table:
     return Table(results.recipe, results.title, results.version, results.rows, origin=origin)
 
 
-def _run(
-    recipe: Recipe,
-    earlier: Sequence[Results],
-    keeper: Keeper,
-    *,
-    progress: bool = False,
-    **sweep: Any,
-) -> Table:
-    if keeper.columns is not None:
-        named_columns(keeper.columns)
+def _run(recipe: Recipe, earlier: Sequence[Results], keeper: Keeper, **sweep: Any) -> Table:
     start = _as_table(running.starting_point(recipe, earlier))
-    return running.finish(start, keeper, progress=progress, **sweep)
+    chosen_columns(start, keeper.columns)  # refuses a bad column before any row is computed
+    return running.finish(start, keeper, **sweep)

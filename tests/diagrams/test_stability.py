@@ -4,6 +4,7 @@ import sys
 
 import numpy as np
 import pytest
+import sympy
 
 import carlq
 from carlq.diagrams import stability_axes as grids
@@ -204,3 +205,10 @@ def test_qualtran_is_not_imported():
     )
     run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
     assert "monotonic" in run.stdout
+
+
+def test_the_varied_variable_is_taken_as_text():
+    options = {"scales": 2, "initial": 0.1, "workers": 1}
+    assert carlq.stability("logistic", vary=sympy.Symbol("x"), **options).varied == "x"
+    with pytest.raises(carlq.OptionError, match="--vary"):
+        carlq.stability("logistic", vary=3, **options)

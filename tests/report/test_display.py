@@ -164,3 +164,21 @@ def test_typeset_problems_compile_whatever_the_names(tmp_path):
     )
     command = ["pdflatex", "-halt-on-error", "-interaction=batchmode", "-no-shell-escape", "p"]
     assert subprocess.run(command, cwd=tmp_path, capture_output=True).returncode == 0
+
+
+def test_the_name_of_a_users_function_is_not_read_as_latex():
+    definitions = {"my_hill_f(s)": "s^2", "f_2(s)": "s^3"}
+    problem = carlq.from_equations({"x": "my_hill_f(x) - f_2(x)"}, 0.1, definitions=definitions)
+    rate = r"{\text{my}\_\text{hill}\_\text{f}}\left(x\right) - f_{2}\left(x\right)"
+    assert rate in problem._repr_latex_()
+
+
+def test_a_definition_that_only_an_output_can_use_is_shown():
+    problem = carlq.from_equations(
+        {"u": "u_xx - u^2"},
+        0.1,
+        grid={"points": 4, "spacing": 1, "boundary": "periodic"},
+        definitions={"mass": "sum(u)", "half": "mass/2"},
+    )
+    assert "Definitions: mass = sum(u), half = mass/2" in str(problem)
+    assert r"\text{sum(u)}" in problem._repr_latex_()

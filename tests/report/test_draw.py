@@ -11,7 +11,7 @@ import pytest
 import sympy
 from qualtran import Bloq, QUInt, Signature
 from qualtran.bloqs.arithmetic import Add
-from qualtran.bloqs.basic_gates import Power
+from qualtran.bloqs.basic_gates import GlobalPhase, Power
 from qualtran.bloqs.block_encoding import Unitary
 from qualtran.drawing import Circle, GraphvizCallGraph, ModPlus, TextBox, get_musical_score_data
 
@@ -355,3 +355,18 @@ def test_qualtran_draws_our_symbols(paper):
     assert {ModPlus(), TextBox("U_A"), TextBox("+1")} <= {soq.symb for soq in score.soqs}
     graph = GraphvizCallGraph.from_bloq(BandedBlockEncoding.logistic(2), max_depth=1).get_graph()
     assert "value oracle" in graph.to_string()
+
+
+@pytest.mark.parametrize("depth", [None, "gates", "overview"])
+def test_a_global_phase_is_drawn_as_nothing(depth):
+    drawing = carlq.draw(GlobalPhase(exponent=0.5), depth=depth)
+    assert drawing.text.strip() == drawing.caption
+    assert "<svg" in drawing.svg
+
+
+@pytest.mark.parametrize("use", [carlq.draw, carlq.list_parts, carlq.export])
+def test_a_chain_is_refused_with_the_way_to_its_circuits(use):
+    chain = carlq.compile("logistic", time=1, error=0.02, segments=2)
+    with pytest.raises(carlq.OptionError, match="one of its `circuits`"):
+        use(chain)
+    assert use(chain.circuits[0])

@@ -61,3 +61,9 @@ def test_a_table_names_cultivation_in_its_caption():
     hardware = carlq.Hardware(architecture="cultivation")
     text = carlq.table("logistic", hardware=hardware, **SMALL, workers=1).render("markdown")
     assert "by cultivation" in text and "--architecture cultivation" in text
+
+
+def test_segments_of_different_orders_look_different():
+    segments = "/".join(f"{order / 20}@{order}" for order in range(1, 7))
+    bars = carlq.estimate("logistic", time=0.3, error=0.01, segments=segments).plot().axes[1]
+    assert len({(bar.get_facecolor(), bar.get_hatch()) for bar in bars.patches}) == 6

@@ -174,3 +174,41 @@ def test_a_data_frame_keeps_counts_exact(table):
     assert frame["normalization"].isna().tolist() == [False, False, True, True]
     assert frame["marks"].tolist() == ["inaccurate", "inaccurate", "failed", "failed"]
     assert list(table.to_pandas("N")) == ["error", "order", "normalization", "marks", "notes"]
+
+
+def test_a_row_with_no_scale_does_not_call_it_auto():
+    table = carlq.Table.load(FIXTURE.with_name("format-3.json"))
+    assert "| 2 | 0.01 | none | - | - |" in table.render("markdown", "c,M").replace("\\", "")
+
+
+def test_a_setting_that_is_not_swept_is_in_every_row_and_can_be_plotted(table):
+    rows = csv.DictReader(table.render("csv", "confidence").splitlines())
+    assert [row["confidence"] for row in rows] == ["0.95"] * 4  # two of which failed
+    line = table.plot(x="confidence", y="parameter_r").axes[0].lines[0]
+    assert set(zip(*line.get_data(), strict=True)) == {(0.95, 2)}
+    with pytest.raises(carlq.OptionError, match="--plot-y: the table gives no value to q"):
+        table.plot(y="parameter_q")
+
+
+def test_a_group_is_plotted_without_its_columns_of_text(table):
+    names = [axes.get_ylabel() for axes in table.plot(y="physical").axes]
+    assert names == [
+        *("code distance", "factories", "physical qubits", "run time (s)", "failure probability")
+    ]
+
+
+@pytest.mark.parametrize("values", [["1", "2"], [f"{'1 + ' * 10}{last}" for last in (1, 2)]])
+def test_every_line_is_apart_and_in_the_legend(values):
+    problem = carlq.from_equations({"x": "_r x (1 - x)"}, 0.1, parameters={"_r": 1})
+    table = carlq.table(
+        problem, parameters={"_r": values}, time=0.1, order="2,3", scale=2, workers=1
+    )
+    figure = table.plot(x="order", y="total_t")
+    assert [list(line.get_xdata()) for line in figure.axes[0].lines[::2]] == [[2, 3], [2, 3]]
+    assert len({text.get_text() for text in figure.legends[0].get_texts()}) == 2
+
+
+def test_a_frame_keeps_a_column_whose_heading_is_taken(table):
+    frame = table.to_pandas(["order", ("order", lambda row: 7), ("notes", lambda row: 5)])
+    assert list(frame.columns) == ["error", "order", "order", "notes", "marks", "notes"]
+    assert list(frame.iloc[0])[1:4] == [2, 7, 5]

@@ -1,4 +1,4 @@
-"""format-1.json and format-2.json stand for the files that users keep: never regenerate them."""
+"""The files format-N.json stand for the files that users keep: never regenerate them."""
 
 import csv
 import json
@@ -24,10 +24,12 @@ def test_format_1_opens(tmp_path, encoding):
     assert json.loads(table.render("json")) == record
 
 
-def test_format_2_opens_whole_and_reruns():
-    path = FIXTURE.with_name("format-2.json")
+@pytest.mark.filterwarnings("ignore:the LaTeX table is too wide")  # for the column `repeat`
+@pytest.mark.parametrize(("number", "version"), [(1, "0.1.0"), (2, "0.2.0"), (3, "0.3.0")])
+def test_every_format_opens_whole_and_reruns(number, version):
+    path = FIXTURE.with_name(f"format-{number}.json")
     record, table = json.loads(path.read_text()), carlq.Table.load(path)
-    assert (record["format_version"], table.version, table.complete) == (2, "0.2.0", True)
+    assert (record["format_version"], table.version, table.complete) == (number, version, True)
     assert json.loads(table.render("json")) == record
     assert [(row.values, row.notes) for row in table.rows] == [
         (row["values"], row["notes"]) for row in record["rows"]
@@ -81,7 +83,8 @@ def test_counts_of_any_size_survive(tmp_path):
         ("x = 0.25", "x = 0.26", "problem.sha256"),
         ('"order": [2, 3]', '"order": [2, [3]]', "settings.order must be a whole number"),
         ('"order": [2, 3]', '"order": []', "from 1 to 10,000 rows"),
-        ('"order": [2, 3]', '"order": [2]', "rows[1].asked"),
+        ('"order": [2, 3]', '"order": [2]', "rows[1].asked.order is 3"),
+        ('"order": 3', '"order": 2', "rows[1].asked repeats"),
         ('"order": [2, 3]', '"orders": [2, 3]', "settings.orders is not a setting"),
         ('"r": "2"', '"r": [2]', "settings.parameters"),
         ('"points": 1', '"points": NaN', "rows[0].values.points must be a number"),

@@ -105,6 +105,9 @@ def test_doubtful_rows_are_marked():
         ("logistic -o missing/table.csv", "cannot write"),
         ("logistic --plot missing/table.png", "cannot write"),
         ("logistic --plot table.png --plot-y method", "not a number"),
+        ("logistic --plot table.png --plot-y task", "not a number"),
+        ("logistic --order 2 --columns parameter_q", "no value to q"),
+        ("logistic --time 1,2 --since 3,4", "--since 3 is after --time 2"),
         ("logistic --plot-x order", "--plot FILE"),
         ("logistic --workers 0", "--workers"),
         ("logistic --resume -o table.csv", "FILE.json"),
@@ -364,3 +367,43 @@ def test_counts_that_were_saved_again_as_doubles_are_whole(tmp_path):
     table = carlq.table("logistic", order=2, scale=4, time=1)
     (tmp_path / "t.json").write_text(json.dumps(json.loads(table.render("json"), parse_int=float)))
     assert carlq.Table.load(tmp_path / "t.json").render("csv") == table.render("csv")
+
+
+@pytest.mark.parametrize("times", ["1,3", "3,1"])
+def test_since_is_checked_against_the_time_of_each_row(times):
+    table = carlq.table("logistic", time=times, since="2,0", order=2, scale=2, workers=1)
+    assert [(row["time"], row["since"]) for row in table.rows if row.failure] == [(1, 2)]
+
+
+def test_points_are_counted_along_each_axis():
+    options = {"time": 0.1, "order": 1, "regularizer": "none", "workers": 1}
+    table = carlq.table("allen-cahn", points="4,auto", error="1e-3,1e-200", **options)
+    assert [row["points"] for row in table.rows] == [4, 4, 16, None]
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        ("r x (1 - x)", "r x - x^2"),
+        ("r x (1 - x) - step(t - 0.5) x", "r x (1 - x) - 5 step(t - 0.5) x"),
+    ],
+)
+def test_problems_that_agree_only_at_first_are_not_mixed(tmp_path, first, second):
+    """Both have the same system at t = 0 and r = 1."""
+
+    def problem(rate):
+        return carlq.from_equations({"x": rate}, 0.1, parameters={"r": 1})
+
+    path = tmp_path / "t.json"
+    options = {"time": 0.2, "order": 2, "scale": 2, "parameters": {"r": 2}, "workers": 1}
+    rows = carlq.table(problem(first), save=path, **options).rows
+    with pytest.raises(carlq.OptionError, match="another value of problem"):
+        carlq.table(problem(second), save=path, resume=True, **options)
+    with pytest.raises(carlq.OptionError, match="not the problem"):
+        carlq.Table.load(path).rerun(problem(second))
+    assert carlq.Table.load(path).rerun(problem(first)).rows == rows
+
+    record = json.loads(path.read_text())
+    del record["problem"]["equations_sha256"]  # which an older table lacks
+    path.write_text(json.dumps(record))
+    assert carlq.Table.load(path).resume(problem(first)).rows == rows

@@ -143,6 +143,8 @@ class Language:
 
     def as_written(self, value: Any, key: str = "") -> Node:
         """The tree to show. That of a definition needs its key, which may name arguments."""
+        if key in self.outputs:  # only --output can read a mean or a sum, so it stays text
+            return Name(str(value))
         return _read(value, inside(self.vocabulary, key))
 
     def number(self, value: Any, place: str) -> Fraction:

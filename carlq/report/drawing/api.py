@@ -27,7 +27,7 @@ def _checked(source: Source) -> Estimate | Bloq:
     if not isinstance(source, (Circuit, Estimate, Bloq)):
         raise OptionError(
             f"expected a Circuit, an Estimate or a bloq, not {type(source).__name__}."
-            " Use carlq.compile."
+            " Use carlq.compile, and of a chain of segments take one of its `circuits`."
         )
     return Estimate(source) if isinstance(source, Circuit) else source
 
@@ -107,10 +107,9 @@ def draw(
     caption = _setting(subject) + name
     if call_graph:
         prices = subject.logical.prices if isinstance(subject, Estimate) else None
+        deepest = None if isinstance(levels, str) else levels
         try:
-            graph = build_call_graph(
-                name, bloq, None if isinstance(levels, str) else levels, prices
-            )
+            graph = build_call_graph(name, bloq, deepest, prices)
         except NotLowerableError as error:
             raise OptionError(f"cannot count {name}: {error}. Draw its circuit.") from error
         return Drawing(caption + f", at {graph.price}" * bool(graph.price), graph, width)

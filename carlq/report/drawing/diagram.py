@@ -84,9 +84,7 @@ class Diagram(NamedTuple):
     def braces_in(self, strip: range) -> dict[range, Label]:
         """The braces over a strip, with its columns counted from 0."""
         own = {
-            range(
-                max(span.start, strip.start) - strip.start, min(span.stop, strip.stop) - strip.start
-            ): label
+            range(max(span.start - strip.start, 0), min(span.stop, strip.stop) - strip.start): label
             for span, label in self.braces.items()
         }
         return {span: label for span, label in own.items() if span}

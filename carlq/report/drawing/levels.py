@@ -158,8 +158,11 @@ def _opened(level: Level, elide: bool, to_gates: bool) -> Level:
     frames_only, count = has_frames(level), 0
     deeper: Level = []
     for call in level:
-        shut = isinstance(call, Gap) or (frames_only and not is_frame(plain(call.bloq)))
-        if isinstance(call, Gap) or shut or (calls := _callees(call, to_gates)) is None:
+        if (
+            isinstance(call, Gap)
+            or (frames_only and not is_frame(plain(call.bloq)))
+            or (calls := _callees(call, to_gates)) is None
+        ):
             deeper.append(call)
             count += operations([call])
         else:

@@ -131,8 +131,8 @@ def _gate_marks(gate: Bloq, qubits: Sequence[int]) -> list[Mark]:
     if isinstance(gate, And):
         controls = (Kind.CONTROL if value else Kind.ANTI_CONTROL for value in (gate.cv1, gate.cv2))
         kinds: Sequence[Kind] = (*controls, Kind.UNDO_AND if gate.uncompute else Kind.AND)
-    elif gate in _PLAIN_GATES:
-        kinds = _PLAIN_GATES[gate]
+    elif gate in _PLAIN_GATES or not qubits:  # a global phase has no qubits
+        kinds = _PLAIN_GATES.get(gate, ())
     else:
         label = _gate_label(gate)
         family: Family = "oracle" if label.after else "gates"

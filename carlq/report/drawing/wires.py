@@ -117,9 +117,8 @@ class _Cutter:
             # Work qubits are used again and again, so few names keep their meaning on them.
             fits = named.quantity == "gradient" if is_work else named.qubits != whole.qubits
             fits &= named.quantity not in self._symbols
-            if (fits or (is_work and named in self._lasting)) and _within(
-                named.qubits, whole.qubits
-            ):
+            fits |= is_work and named in self._lasting
+            if fits and _within(named.qubits, whole.qubits):
                 uses[named.quantity, named.first].add(named)
         agreed = [only for only, *others in uses.values() if not others]
         parts: list[_Named] = []

@@ -197,7 +197,10 @@ def export(
         LimitError: If the circuit is too large for the format.
     """
     if not isinstance(circuit, Circuit):
-        raise OptionError(f"expected a Circuit, not {type(circuit).__name__}. Use carlq.compile.")
+        raise OptionError(
+            f"expected a Circuit, not {type(circuit).__name__}. Use carlq.compile, and of a chain"
+            " of segments take one of its `circuits`."
+        )
     check_format(format)
     check_gates(gates, format, circuit.options.synthesis)
     result, pieces = (

@@ -26,16 +26,24 @@ class Column:
         heading: For people. A newline is where a narrow table breaks it.
         symbol: The heading in LaTeX, where it is mathematics.
         derive: The value in a row that has an estimate, for a column of the user's own.
+        shared: The value in every row, for a setting that is not swept.
     """
 
     name: str
     heading: str
     symbol: str | None = None
     derive: Callable[[Row], Any] | None = None
+    shared: Any = None
 
     @property
     def is_setting(self) -> bool:
         return self.name in (*OPTIONS, "points", "x0") or self.name.startswith(PARAMETER)
+
+    @property
+    def is_text(self) -> bool:
+        if self.name in OPTIONS and self.name not in ("error", "cutoff"):
+            return OPTIONS[self.name].kind is str
+        return self.name in ("data_block", "repeat")
 
     @property
     def label(self) -> str:
@@ -43,8 +51,8 @@ class Column:
 
     def value(self, row: Row) -> Any:
         if self.derive is None:
-            return row[self.name]
-        value: Any = None if row.failure else self.derive(row)
+            return row[self.name] if self.shared is None else self.shared
+        value: Any = self.derive(row) if row.values else None
         return value.item() if hasattr(value, "item") else value
 
     def text(self, row: Row) -> str:
@@ -53,7 +61,8 @@ class Column:
         if value is None:
             if self.name in ("truncation_error", "total_error") and not row.failure:
                 return "infinite" if "infinite" in row.notes else "unknown"
-            return "auto" if self.name in row.asked and not row.failure else "-"
+            is_chosen = self.name in row.asked and self.name not in row.values
+            return "auto" if is_chosen and not row.failure else "-"
         if not isinstance(value, int | float):
             return str(value)
         if self.is_setting:
@@ -153,7 +162,12 @@ def _look_up(word: str, option: str) -> list[Column]:
             f"The columns are {', '.join(COLUMNS)}, and the groups are {', '.join(_GROUPS)}."
             f" Any other option is a column too, and {PARAMETER}r is that of a parameter r."
         )
-    return [COLUMNS[member] for member in _GROUPS.get(name, (name,))]
+    columns = [COLUMNS[member] for member in _GROUPS.get(name, (name,))]
+    if not option.startswith("--plot"):
+        return columns
+    if not (numbers := [column for column in columns if not column.is_text]):
+        raise OptionError(f"{name} is not a number to plot. Choose another column.")
+    return numbers
 
 
 def chosen_columns(results: Results, choice: Choice) -> list[Column]:
@@ -166,18 +180,17 @@ def chosen_columns(results: Results, choice: Choice) -> list[Column]:
     if len({row["regularizer"] for row in results.rows} - {None}) > 1:
         swept.append(COLUMNS["regularizer"])
     missing = [column for column in dict.fromkeys(swept) if column not in columns]
-    return [_filled(column, results) for column in missing + columns]
+    return [filled(column, results) for column in missing + columns]
 
 
-def _filled(column: Column, results: Results) -> Column:
+def filled(column: Column, results: Results, option: str = "--columns") -> Column:
     """With the recipe's value in every row, if it is for a setting that the rows do not hold."""
     name, recipe = column.name, results.recipe
     if column.derive or name in COLUMNS or name in recipe.axes:
         return column
     if name not in recipe.shared:
         raise OptionError(
-            f"--columns: the table gives no value to {shown(name.removeprefix(PARAMETER))}."
+            f"{option}: the table gives no value to {shown(name.removeprefix(PARAMETER))}."
             f" Give it one with --set, or leave {shown(name)} out."
         )
-    value = recipe.shared[name]
-    return attrs.evolve(column, derive=lambda _: value)
+    return attrs.evolve(column, shared=recipe.shared[name])

@@ -13,10 +13,10 @@ from carlq.tables.sweep.results import Results
 
 def as_frame(results: Results, choice: Choice) -> pandas.DataFrame:
     rows, columns = results.rows, chosen_columns(results, choice)
-    data = {column.name: _series([column.value(row) for row in rows]) for column in columns}
-    data["marks"] = _series([" ".join(row.notes) for row in rows])
-    data["notes"] = _series([" ".join(row.notes.values()) for row in rows])
-    frame = pandas.DataFrame(data)
+    data = [_series([column.value(row) for row in rows]).rename(column.name) for column in columns]
+    data.append(_series([" ".join(row.notes) for row in rows]).rename("marks"))
+    data.append(_series([" ".join(row.notes.values()) for row in rows]).rename("notes"))
+    frame = pandas.concat(data, axis=1)  # a user's heading may repeat the name of another column
     frame.attrs["caption"] = caption(results)
     return frame
 

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 from carlq.errors import OptionError
 from carlq.report import plotting
-from carlq.tables.formats.columns import COLUMNS, Choice, Column, named_columns
+from carlq.tables.formats.columns import COLUMNS, Choice, Column, filled, named_columns
 from carlq.tables.formats.sheet import caption
 from carlq.tables.sweep.axes import setting_text
+from carlq.tables.sweep.recipe import Point
 from carlq.tables.sweep.results import Results, Row
 
 if TYPE_CHECKING:
@@ -43,9 +44,6 @@ def plotted_columns(x: str | None, y: Choice) -> tuple[Column | None, list[Colum
     up = named_columns(_DEFAULT if y is None else y, "--plot-y")
     if len(across) > 1:
         raise OptionError("--plot-x takes one column, such as order.")
-    for column in (*across, *up):
-        if column.name in ("method", "regularizer", "architecture", "data_block", "repeat"):
-            raise OptionError(f"{column.name} is not a number to plot. Choose another column.")
     return (across[0] if across else None), up
 
 
@@ -55,12 +53,10 @@ def table_figure(results: Results, x: str | None = None, y: Choice = None) -> Fi
     values, swept = results.recipe.axes, results.recipe.swept
     numeric = [a for a in swept if not any(isinstance(value, str) for value in values[a])]
     main = max(reversed(numeric), key=lambda axis: len(values[axis]), default="order")
-    across = across or COLUMNS[main]
+    across = filled(across or COLUMNS[main], results, "--plot-x")
+    up = [filled(column, results, "--plot-y") for column in up]
     along = across.name if across.name in swept else main
-    lines: dict[str, list[Row]] = {}
-    for row in results.rows:
-        label = ", ".join(_label(axis, row.asked[axis]) for axis in swept if axis != along)
-        lines.setdefault(label, []).append(row)
+    lines = _lines(results.rows, [axis for axis in swept if axis != along])
 
     width = min(len(up), 3)
     height = math.ceil(len(up) / width)
@@ -73,9 +69,9 @@ def table_figure(results: Results, x: str | None = None, y: Choice = None) -> Fi
     plotting.name_panels(panels, [f"{_name(column)} against {against}" for column in up])
     figure.suptitle(plotting.literal(caption(results), 30 + 30 * width), fontsize="medium")
     if 1 < len(lines) <= _MAX_LEGEND:
-        figure.legend(
-            *panels[0].get_legend_handles_labels(), loc="outside right center", frameon=False
-        )
+        # Left to find the labels itself, Matplotlib would skip any that starts with _.
+        handles = panels[0].get_lines()[::2]
+        figure.legend(handles, list(lines), loc="outside right center", frameon=False)
     remarks = []
     if any(kind in row.notes for row in results.rows for kind in _DOUBTS):
         remarks.append(
@@ -87,6 +83,17 @@ def table_figure(results: Results, x: str | None = None, y: Choice = None) -> Fi
         remarks.append(f"{len(lines)} lines are too many for a legend.")
     figure.supxlabel("\n".join(remarks), fontsize="small")
     return figure
+
+
+def _lines(rows: Sequence[Row], settings: Sequence[str]) -> dict[str, list[Row]]:
+    """The rows of each combination of these settings, by its label in the legend."""
+    groups: dict[Point, list[Row]] = {}
+    for row in rows:
+        groups.setdefault(tuple(row.asked[axis] for axis in settings), []).append(row)
+    labels = [", ".join(map(_label, settings, values)) for values in groups]
+    if len(set(labels)) < len(labels):  # long values were shortened to the same text
+        labels = [f"{place}: {label}" for place, label in enumerate(labels, 1)]
+    return dict(zip(labels, groups.values(), strict=True))
 
 
 def _label(axis: str, value: Any) -> str:
@@ -123,7 +130,10 @@ def _is_whole(value: float) -> bool:
 
 
 def _draw(axes: Axes, across: Column, up: Column, lines: dict[str, list[Row]]) -> int:
-    """Draw one panel, and return how many rows it cannot show."""
+    """Draw one panel, and return how many rows it cannot show.
+
+    Each line is plotted twice: whole, and then only its hollow points.
+    """
     values = (across.value(row) for rows in lines.values() for row in rows)
     linear = across.name in _LINEAR or any(_is_number(value) and value <= 0 for value in values)
     points = [

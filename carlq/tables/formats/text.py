@@ -79,7 +79,7 @@ def as_csv(results: Results, choice: Choice) -> str:
     for point in results.recipe.points:
         asked = dict(zip(results.recipe.axes, point, strict=True))
         row = finished.get(point) or Row(asked, {}, {"not_run": ""})
-        values = (c.value(row) if point in finished else row[c.name] for c in columns)
+        values = (column.value(row) for column in columns)
         # Python refuses to print an int of thousands of digits, but not a Decimal.
         cells = [Decimal(value) if isinstance(value, int) else value for value in values]
         notes = plain(" ".join(row.notes.values()))

@@ -31,6 +31,9 @@ def check_recipe(recipe: Recipe) -> str:
     for axis, values in recipe.axes.items():
         for value in values if axis in OPTIONS or axis == "points" else ():
             axis_values(axis, value)
+    # The sweep is refused only if --since is after --time in every row.
+    earliest = min(recipe.axes.get("since", [recipe.fixed.get("since", 0)]))
+    Settings(since=earliest, time=max(recipe.axes["time"]))
     samples = list(_samples(recipe))
     # Whether a mode grows can depend on the problem, so one that takes the options is enough.
     refusals: list[Any] = []
@@ -40,7 +43,7 @@ def check_recipe(recipe: Recipe) -> str:
     for asked in progress.tracked(samples, "checking the settings", len(samples), "problems"):
         problem = recipe.problem(asked, warn=asked is samples[0])
         recipe.own_bloqs.check(problem, len(recipe.axes["points"]))
-        settings = picked(Settings, recipe.options(asked))
+        settings = picked(Settings, recipe.options(asked) | {"since": 0})
         problem = expanded(problem, settings)
         outputs.add(problem.observable(settings.output).name)
         if None not in refusals:

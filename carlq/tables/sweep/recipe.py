@@ -107,7 +107,7 @@ class Recipe:
             if name != "time_limit" or name in self.axes
             if name not in theirs or theirs[name] not in self.axes.get(name, [ours.get(name)])
         ]
-        changed += ["problem"] * (self.source != other.source)
+        changed += ["problem"] * (not self.source.matches(other.source))
         changed += ["encodings or initial_state"] * (self.own_bloqs != other.own_bloqs)
         return changed[0] if changed else None
 

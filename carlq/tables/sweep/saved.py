@@ -63,10 +63,9 @@ def _value_types(axis: str) -> tuple[type, ...]:
 
 def _format_version(recipe: Recipe) -> int:
     """A table that was read from an older format is saved in it again."""
-    if {*recipe.axes, *recipe.fixed} == {*AXES, *IN_FORMAT_1}:
-        return 1
     settings = {name for name in (*recipe.axes, *recipe.fixed) if name in FIXED}
-    return 2 if settings == {*IN_FORMAT_2} else FORMAT_VERSION
+    older = (version for version, names in _FIXED_BY_VERSION.items() if settings == {*names})
+    return next(older, FORMAT_VERSION)
 
 
 def as_json(results: Results) -> str:
@@ -98,6 +97,8 @@ def _problem_record(source: Source) -> dict[str, str]:
     record = {"kind": source.kind, "name": source.name}
     if source.kind != "built-in":
         record["sha256"] = source.identity
+    if source.wording:
+        record["equations_sha256"] = source.wording
     if isinstance(source.content, bytes) and len(source.content) <= MAX_FILE_BYTES:
         text = source.content.decode(errors="replace")
         if source.kind == "toml" and text.encode() == source.content:
@@ -178,8 +179,12 @@ def _results(record: Any) -> Results:
     rows: dict[Any, Row | None] = dict.fromkeys(recipe.points)
     for index, entry in enumerate(_field(record, "", "rows", list)):
         row = _row(_typed(entry, f"rows[{index}]", dict), f"rows[{index}].", recipe)
-        if row.point not in rows or rows[row.point]:
-            raise _damaged(f"rows[{index}].asked is repeated, or is not among the settings")
+        for axis, value in row.asked.items():
+            if row.point not in rows and value not in recipe.axes[axis]:
+                place = f"rows[{index}].asked.{shown(axis)}"
+                raise _damaged(f"{place} is {shown(json.dumps(value))}, which the settings lack")
+        if rows[row.point]:
+            raise _damaged(f"rows[{index}].asked repeats an earlier row")
         rows[row.point] = row
     title, version = (_field(record, "", key, str) for key in ("title", "version"))
     return Results(recipe, title, version, tuple(filter(None, rows.values())))
@@ -203,7 +208,8 @@ def _source(record: dict[str, Any]) -> Source:
         raise _damaged("problem.text or problem.base64 is not the content of a file") from None
     if content is not None and hashlib.sha256(content).hexdigest() != digest:
         raise _damaged("the problem has been changed: it does not match problem.sha256")
-    return Source(kind, digest, name, content)
+    wording = _typed(record.get("equations_sha256", ""), "problem.equations_sha256", str)
+    return Source(kind, digest, name, content, wording)
 
 
 def _recipe(source: Source, settings: dict[str, Any], version: int) -> Recipe:

@@ -18,6 +18,7 @@ from carlq.problem.catalogue import BUILT_INS
 from carlq.problem.limits import MAX_ARCHIVE_BYTES, MAX_UNKNOWNS
 from carlq.problem.loading import load
 from carlq.problem.messages import shown
+from carlq.problem.origin import Tables
 from carlq.problem.problem import Problem
 from carlq.problem.reading.written import with_parameters
 from carlq.problem.systems.data import FieldData, Separated
@@ -36,17 +37,20 @@ class Source:
         identity: The name of a built-in problem, and otherwise a SHA-256 hash.
         name: The name of the built-in, of the file without its folder, or of the `Problem`.
         content: The file's bytes or the `Problem`. None when a saved table has only its hash.
+        wording: For a `Problem`, a second hash, of what the numbers of its system leave out. It is
+            empty for other kinds, and in a saved table that does not record it.
     """
 
     kind: str
     identity: str
     name: str = attrs.field(eq=False)
     content: bytes | Problem | None = attrs.field(default=None, eq=False, repr=False)
+    wording: str = attrs.field(default="", eq=False, repr=False)
 
     @classmethod
     def of(cls, problem: Problem | str | os.PathLike[str]) -> Source:
         if isinstance(problem, Problem):
-            return cls("object", _fingerprint(problem), problem.name, problem)
+            return cls("object", _fingerprint(problem), problem.name, problem, _wording(problem))
         if isinstance(problem, str) and problem in BUILT_INS:
             return cls("built-in", problem, problem)
         try:
@@ -58,6 +62,10 @@ class Source:
             load(problem)  # which says what is wrong, and what may have been meant
             raise
         return cls(kind, hashlib.sha256(data).hexdigest(), path.name, data)
+
+    def matches(self, other: Source) -> bool:
+        """Whether the two are the same problem, and so give the same rows."""
+        return self == other and len({self.wording, other.wording} - {""}) < 2
 
     def load(
         self, x0: Any, points: int | None, parameters: Mapping[str, Any], *, warn: bool = False
@@ -102,7 +110,27 @@ class Source:
         return problem, shown(path, 300)
 
 
+def _wording(problem: Problem) -> str:
+    """A hash of the equations as they were written, if they have parameters or may switch.
+
+    The system holds the equations only at t = 0, and only at one value of each parameter.
+    """
+    entries: list[tuple[Any, Any]] = []
+    if isinstance(origin := problem.origin, Tables):
+        model = origin.model()
+        if origin.may_switch or model.tables.get("parameters"):
+            for table in ("equations", "definitions", "parameters", "grid"):
+                entries += model.tables.get(table, {}).items()
+            entries += model.replaced.items()
+            for event in model.events:
+                entries += [("when", event.trigger), *event.assignments.items()]
+    lines = sorted(f"{name}={getattr(value, 'text', '') or value}" for name, value in entries)
+    return hashlib.sha256(ascii(lines).encode()).hexdigest()
+
+
 def _fingerprint(problem: Problem) -> str:
+    """A hash of the numbers in the problem's system. Saved tables hold it, so it cannot change."""
+
     def held(data: FieldData) -> list[Any]:
         if isinstance(data, Masked) and problem.system.size > MAX_UNKNOWNS:
             return [*data.envelope, data.factors, as_numbers(data.diagrams)]
