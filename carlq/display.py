@@ -1,7 +1,7 @@
-"""How results show themselves to `print` and in a notebook.
+"""Base classes that let a result show itself to `print` and in a notebook.
 
-Results are made far below `carlq.report`, which renders them and must not be imported from there.
-So a result names its renderer, which is loaded on first use, as `carlq.registry` loads a method.
+`carlq.report` renders results, but the lower layers that make them must not import it. So a result
+only names its renderer, which is loaded on first use, as `carlq.registry` loads a method.
 """
 
 from importlib import import_module
@@ -24,6 +24,7 @@ RENDERERS = {
 
 
 def rendered(renderer: str, *arguments: Any) -> Any:
+    """Call the function in `RENDERERS` that has this name."""
     return getattr(import_module(RENDERERS[renderer]), renderer)(*arguments)
 
 
@@ -45,7 +46,7 @@ class Tabulated(Printed):
 
     __slots__ = ()
     _renderer: ClassVar[str]
-    """One of `RENDERERS`, which gives a `carlq.report.view.View`."""
+    """The name of a function in `RENDERERS` that returns a `carlq.report.view.View`."""
 
     def __str__(self) -> str:
         return rendered(self._renderer, self).text()

@@ -1,1 +1,1 @@
-"""Stability diagrams."""
+"""Stability diagrams, which show where the regularized series converges."""

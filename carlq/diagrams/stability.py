@@ -1,4 +1,4 @@
-"""Where the regularized series converges, over the scale c and one initial value."""
+"""Classifying the convergence of the regularized series, over its scale and one initial value."""
 
 from __future__ import annotations
 
@@ -49,17 +49,27 @@ _SCALES_PER_TASK = {"modal": 128, "contour": 2}  # modes and levels serve every 
 
 @attrs.frozen(eq=False, kw_only=True)
 class Stability:
-    """What `stability` found. Values are in the user's units.
+    """A stability diagram, as `stability` returns it. Values are in the user's units.
 
-    Args:
-        varied: The variable, or the peak of a field, whose initial value changes by row.
-        output: The variable whose final value is judged.
-        cutoff: M as given, or its default in terms of K.
-        classes: A row for each of `initial`, with one of `CLASSES` for each of `scales`.
-        values: The final values, by initial value, scale and order. NaN where cancellation left
-            too few digits, and infinite where they overflowed.
-        reference: For each row, the final value of the equation's own solution.
-        limits: For each row, what the values are judged against.
+    A cell is one pair of an initial value, which is its row, and a scale, which is its column.
+
+    Attributes:
+        name: The problem's title.
+        varied: The variable, or the peak of a field, whose initial value changes from row to row.
+        output: The quantity whose final value is judged.
+        time: The final time.
+        regularizer: The kind of regularizer.
+        cutoff: The cutoff M as given, or its default in terms of K.
+        orders: The orders K that are compared, ascending.
+        scales: The scales c, ascending.
+        initial: The initial values, ascending.
+        classes: A row for each initial value, with `monotonic`, `oscillatory` or `divergent` for
+            each scale.
+        values: The final values, by initial value, scale and order. They are NaN where cancellation
+            left too few digits, and infinite where they overflowed.
+        reference: For each row, the final value from direct integration of the equations.
+        limits: For each row, the limit that the values are judged against.
+        warnings: Whether the solution blew up in any row, or rounding spoiled any cell.
     """
 
     name: str
@@ -79,14 +89,17 @@ class Stability:
 
     @property
     def errors(self) -> Array:
-        """The measured error of each cell at the highest order, infinite where there is none."""
+        """The error of each cell at the highest order, against direct integration.
+
+        It has the shape of `classes`, and is infinite where a value is not finite.
+        """
         with np.errstate(invalid="ignore", over="ignore"):
             errors = np.abs(self.values[..., -1] - self.reference[:, None])
         return np.where(np.isnan(errors), np.inf, errors)
 
 
 def classify(values: Array, limit: float, size: float, tie: float = 0.0) -> str:
-    """The class of the final values at rising orders, all measured from the equilibrium.
+    """The class of the final values at rising orders, measured from the point of expansion.
 
     With `limit` and `size` 1 these are the paper's criteria: divergent if a value passes 1.10,
     monotonic if they rise with the order and stay below 1.005, and otherwise oscillatory. Values
@@ -125,20 +138,45 @@ def stability(
 ) -> Stability:
     """Classify the series at each scale and initial value as monotonic, oscillatory or divergent.
 
-    What is not given is as in the paper for a problem that it has a diagram of, and is otherwise
-    chosen from the problem. An axis is a number, a sequence, or text: "2,4,8" or "0:8:0.2".
+    The criteria are those of Zhu et al. They compare the output's final value at each order with
+    the limit that it should approach. For a limit of 1, the values are divergent if one is above
+    1.10 in size, monotonic if they rise with the order and stay below 1.005, and otherwise
+    oscillatory. Values are measured from the point of expansion, and the allowances are shares of
+    the solution's largest size. The limit is the equations' own solution, or on the paper's
+    problems the steady state ±1 if the solution is within 0.1 of it. A blow-up, and a value that
+    rounding has spoiled, count as divergent. A class is a trend and not an accuracy: see the
+    result's `errors`.
+
+    `scales`, `initial` and `orders` each take a number, a sequence, or text such as `"2,4,8"` or
+    `"0:8:0.2"`. What is not given is as in the paper for `logistic`, `kpp-fisher` and
+    `phase-field`, and is otherwise chosen from the problem.
 
     Args:
-        scales: The values of c.
-        initial: The initial values of the variable `vary`, or "own" for the problem's alone.
-        vary: A variable, or a field on a grid, whose profile is scaled so that its peak takes each
-            value. By default, the one that starts furthest from the equilibrium.
-        orders: The values of K to compare. One alone stands for the four that end there.
-        diagram: `positive` or `negative`: which of the paper's two, for the phase field.
-        time: The final time. It, `cutoff`, `regularizer` and `output` are as in `solve`.
-        workers: How many processes; by default one for each core.
-        scheduler: The address of a Dask scheduler, or a client.
+        problem: The equations. Every row is expanded about the same point.
+        scales: The values of the regularizer's scale c. A first value of 0 is left out.
+        initial: The initial values of the variable `vary`, or `"own"` for the problem's alone.
+        vary: A variable, or a field on a grid, whose profile is then scaled so that its peak takes
+            each value. By default, the one that starts furthest from the point of expansion.
+        orders: The orders K to compare. One alone stands for the four that end there.
+        diagram: For `phase-field`, which of the paper's two diagrams: `positive` or `negative`.
+        time: The final time.
+        cutoff: As in `solve`.
+        regularizer: `piecewise`, `smooth` or `levels`. The default is `piecewise` for the paper's
+            diagrams, and otherwise `smooth`. A system with no growing mode needs `levels`.
+        output: As in `solve`.
+        workers: The number of processes, by default one for each core. On macOS and Windows, or in
+            a program with threads, a script that uses several must start under `if __name__ ==
+            "__main__":`.
+        scheduler: The address of a Dask scheduler, or a `distributed.Client`, to run on instead.
         progress: Whether to show progress on standard error.
+
+    Returns:
+        A `Stability`, whose `classes` has a row for each initial value and an entry for each scale.
+
+    Raises:
+        OptionError: If an option is wrong, the system has no growing mode, or the equations switch
+            before `time`.
+        LimitError: Past 2,000 values on an axis, 1,000,000 cells × orders, or 10,000 unknowns.
     """
     if not isinstance(problem, Problem):
         raise not_a_problem(problem)
@@ -224,6 +262,7 @@ def stability(
 
 
 def _check_mapped(problem: Problem, regularizer: str | None) -> None:
+    """Refuse a problem or a regularizer that has no scale to vary, or a problem too large."""
     if regularizer == "none":
         raise OptionError(
             "--regularizer none has no scale to vary. Use piecewise, smooth or levels."
@@ -241,8 +280,11 @@ def _check_mapped(problem: Problem, regularizer: str | None) -> None:
 
 
 class _Varied(NamedTuple):
-    """What changes from row to row: the variable `lead`, and with it `profile` times as much
-    of each variable in `moved`."""
+    """The initial values that change from row to row.
+
+    The variable `lead` takes the row's value, and those in `moved` follow it in proportion to
+    `profile`.
+    """
 
     name: str
     lead: int
@@ -284,7 +326,7 @@ def _strip(
     name: str,
     task: tuple[float, list[float]],
 ) -> _Strip:
-    """One initial value at some scales, by the engine called `name`."""
+    """Compute part of a row: one initial value at some scales, by the engine called `name`."""
     (start, scales), system = task, problem.system
     units, offsets = np.repeat(problem.scales, system.points), problem.offsets.ravel()
     state = system.initial.copy()

@@ -58,6 +58,7 @@ def paper_grid(problem: Problem, diagram: str | None) -> PaperGrid | None:
 
 
 def _same(one: PolynomialSystem, other: PolynomialSystem) -> bool:
+    """Whether two systems have the same equations, whatever their initial values."""
     if one.size != other.size or one.terms.keys() != other.terms.keys():
         return False
     return not any((one.matrix(degree) != other.matrix(degree)).nnz for degree in one.terms)
@@ -85,7 +86,7 @@ def axis(values: Values, option: str, *, whole: bool = False) -> list[float]:
 
 
 def scale_axis(values: Values) -> list[float]:
-    """The scales. The map has no c = 0, so a range or list that starts there drops it."""
+    """The scales. The conformal map does not exist at c = 0, so a first value of 0 is dropped."""
     scales = axis(values, "--scale")
     if len(scales) > 1 and not scales[0]:
         del scales[0]
@@ -102,13 +103,13 @@ def order_axis(values: Values) -> list[int]:
 
 
 def default_order(study: TruncationStudy) -> int:
-    """The paper's highest order where the modes are quick, and otherwise a modest one."""
+    """The highest order: up to the paper's 15 if the sum over modes is quick, or else lower."""
     quick = engines.quick_order(study.problem.system, study.kind)
     return min(quick, 15) if quick >= 6 else 8 if study.kind != "piecewise" else max(quick, 2)
 
 
 def default_scales(study: TruncationStudy, *, coarse: bool) -> list[float]:
-    """Three octaves on each side of the c at which the nonlinear terms take over."""
+    """Scales from 1/8 to 8 times the one at which the nonlinear terms take over."""
     system = study.problem.system
     if study.kind == "levels":
         natural = natural_level_scale(system)
@@ -119,7 +120,7 @@ def default_scales(study: TruncationStudy, *, coarse: bool) -> list[float]:
 
 
 def default_initial(problem: Problem, index: int, *, coarse: bool) -> list[float]:
-    """Up to twice the variable's own distance from the equilibrium."""
+    """Initial values at up to twice the variable's own distance from the point of expansion."""
     field, state = index // problem.system.points, problem.system.initial
     distance = state.flat[index] or np.abs(state[field]).max() or np.abs(state).max() or 0.1
     factors = np.arange(1, 5) / 2 if coarse else np.arange(1, 11) / 5

@@ -1,1 +1,1 @@
-"""Work shared among processes, or on a cluster."""
+"""Sharing a sweep, which is many separate tasks, among processes or on a cluster."""

@@ -1,4 +1,4 @@
-"""Workers on a Dask cluster."""
+"""Running the tasks of a sweep on a Dask cluster."""
 
 from __future__ import annotations
 
@@ -77,6 +77,6 @@ _ALONE = threading.Lock()
 
 
 def _alone(function: Callable[[Task], Result], task: Task) -> Result:
-    """One task at a time in a Dask worker, whose threads would share flint's working precision."""
+    """Run one task at a time in a Dask worker, whose threads share flint's working precision."""
     with _ALONE:
         return function(task)

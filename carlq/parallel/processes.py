@@ -1,4 +1,4 @@
-"""Worker processes on this machine."""
+"""Running the tasks of a sweep in worker processes on this machine."""
 
 from __future__ import annotations
 
@@ -68,7 +68,7 @@ def in_processes(
 
 
 def _started(context: Any, function: Callable[[Task], Result]) -> tuple[Connection, Any]:
-    """The pipe to a new worker, and its process."""
+    """Start a worker, and return the pipe to it and its process."""
     pipe, far_end = context.Pipe()
     process = context.Process(target=_serve, args=(function, far_end), daemon=True)
     try:
@@ -83,7 +83,7 @@ def _started(context: Any, function: Callable[[Task], Result]) -> tuple[Connecti
 
 
 def _serve(function: Callable[[Task], Result], pipe: Connection) -> None:
-    """A worker's life, which ends when the parent kills it or is gone."""
+    """Run the tasks that come down the pipe, until the parent kills this worker or is gone."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     reserve_standard_output()
     parent: Any = multiprocessing.parent_process()

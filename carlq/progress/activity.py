@@ -1,4 +1,4 @@
-"""What is being done now, and how far it has got. Reporting is cheap, and prints nothing."""
+"""Recording what is being done now, and how far it has got. This is cheap, and prints nothing."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ class Tally:
     """The last count that was read, and the seconds that had passed when it was first read."""
 
     def describe(self) -> str:
-        """Such as "3 of 8 rows, about 20 s left". The rest is taken to go at the same pace."""
+        """Words such as "3 of 8 rows, about 20 s left", which assume a steady pace."""
         count = f"{self.done:,} of {self.total:,} {self.unit}"
         spent = time.monotonic() - self.start
         if self._last[0] != self.done:
@@ -65,7 +65,7 @@ def doing(activity: str) -> Iterator[None]:
 
 @contextmanager
 def tallied(activity: str, total: int, unit: str) -> Iterator[Tally]:
-    """`doing`, for work of `total` steps. Add to the tally's `done`, and the time left is known."""
+    """Report `activity` for a block of `total` steps, which the block counts in the tally."""
     _tallies.append(tally := Tally(total, unit))
     try:
         with doing(activity):
@@ -75,7 +75,7 @@ def tallied(activity: str, total: int, unit: str) -> Iterator[Tally]:
 
 
 def tracked(items: Iterable[Item], activity: str, total: int, unit: str) -> Iterator[Item]:
-    """`tallied`, where each item is one step."""
+    """Yield the items, and report `activity` with a tally in which each item is one step."""
     with tallied(activity, total, unit) as tally:
         for item in items:
             yield item

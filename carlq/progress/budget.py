@@ -16,7 +16,7 @@ import attrs
 
 @attrs.define(eq=False)
 class Budget:
-    """The `work` that is left, and the processor time at which to stop whatever is left."""
+    """The `work` that is left, and the processor time at which to stop even if some is left."""
 
     work: float = math.inf
     deadline: float = math.inf
@@ -42,7 +42,7 @@ _charged: ContextVar[tuple[Budget, ...]] = ContextVar("charged", default=())
 
 @contextmanager
 def charged_to(*budgets: Budget) -> Iterator[None]:
-    """Let `spend` draw on these within the block."""
+    """Let `spend` draw on these budgets within the block."""
     token = _charged.set(budgets)
     try:
         yield

@@ -1,4 +1,4 @@
-"""The current activity on standard error: one passing line on a terminal, or lines in a log."""
+"""Showing the current activity on standard error: as one changing line, or as lines of a log."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ _SLOW_TO_LOAD = {"qualtran": "Qualtran", "cirq": "Cirq", "matplotlib": "Matplotl
 
 
 def _loading(thread: int) -> str | None:
-    """The slow import that a thread is in, if any. These happen wherever they are first needed."""
+    """Name the slow package that a thread is importing, if any. Such imports happen anywhere."""
     frames = traceback.walk_stack(frame) if (frame := sys._current_frames().get(thread)) else ()
     modules = [own.f_globals for own, _ in frames if own.f_code.co_name == "<module>"]
     packages = (module.get("__name__", "").partition(".")[0] for module in reversed(modules))
@@ -56,7 +56,7 @@ class _Status:
         self._erase()
 
     def write(self, stream: TextIO, text: str) -> int:
-        """Write the program's own output, in place of the line."""
+        """Erase the status line, and write the program's own output."""
         with self._lock:
             self._erase()
             count = stream.write(text)
@@ -132,7 +132,7 @@ _showing: list[_Status] = []
 
 @contextmanager
 def shown() -> Iterator[None]:
-    """Show the reported activity on standard error, if the block takes long. It may print."""
+    """Show the reported activity on standard error if the block takes long. The block may print."""
     if _showing:
         yield
         return

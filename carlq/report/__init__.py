@@ -1,1 +1,1 @@
-"""Tables, plots, drawings and exports."""
+"""Results as text, HTML, figures, circuit drawings and files for other tools."""

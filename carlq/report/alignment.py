@@ -18,14 +18,14 @@ _NARROWEST = 20
 
 
 def terminal_width() -> int | None:
-    """That of the terminal that standard output goes to. None for a file, a pipe or a notebook."""
+    """The width of the terminal on standard output. None for a file, a pipe or a notebook."""
     if sys.stdout is None or not sys.stdout.isatty():
         return None
     return max(shutil.get_terminal_size().columns, _NARROWEST)
 
 
 def wrapped(text: str, width: int | None, indent: str = "") -> str:
-    """One line, broken between words if it is too long. `indent` starts each later line."""
+    """Break a line between words if it is longer than `width`. `indent` starts each later line."""
     if width is None or len(text) <= width:
         return text
     breaks = {"break_long_words": False, "break_on_hyphens": False}
@@ -33,7 +33,7 @@ def wrapped(text: str, width: int | None, indent: str = "") -> str:
 
 
 def aligned(rows: Iterable[Sequence[str]], alignment: str, gap: int = 2) -> list[str]:
-    """A line for each row, however long.
+    """Align the rows in columns, and return a line for each row, however long.
 
     Args:
         alignment: For each column, < to align it on the left or > on the right.
@@ -52,10 +52,11 @@ def aligned(rows: Iterable[Sequence[str]], alignment: str, gap: int = 2) -> list
 def column_groups(
     widths: Sequence[float], room: float, repeated: Collection[int] = ()
 ) -> list[list[int]]:
-    """Share the columns out among the fewest tables that fit `room`, as evenly as may be.
+    """Share the columns out, as evenly as possible, among the fewest tables that fit `room`.
 
     Args:
-        repeated: The columns that every table has. Each has one more, even if that does not fit.
+        repeated: The columns that every table has. Each table gets at least one other column, even
+            if that does not fit.
     """
     others = [index for index in range(len(widths)) if index not in repeated]
 
@@ -74,11 +75,12 @@ def column_groups(
 
 
 def _span(widths: Sequence[int], gap: int) -> int:
+    """The width of a table whose columns have these widths. An empty column takes no gap."""
     return sum(own + gap for own in widths if own) - gap
 
 
 def _narrowed(widths: list[int], alignment: str, width: int, gap: int) -> list[int]:
-    """With the columns of words just narrow enough to fit, or at half the width if none is."""
+    """Narrow the left-aligned columns until the table fits, or else to half of `width`."""
 
     def at_most(limit: int) -> list[int]:
         pairs = zip(widths, alignment, strict=True)
@@ -95,7 +97,7 @@ def split_to_fit(
     gap: int = 2,
     repeated: Collection[int] = (0,),
 ) -> list[tuple[Sequence[Sequence[str]], str]]:
-    """The rows and alignment of one table for `aligned`, or of several if it is wider than `width`.
+    """Split a table that is wider than `width`, and return each part's arguments for `aligned`.
 
     Columns aligned on the left are wrapped first, between words.
 

@@ -1,4 +1,4 @@
-"""The costs of an estimate as a table that adds up, and those of the other methods."""
+"""An estimate's costs as tables: by stage, by bloq, and against the other methods."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ def _row(label: str, counts: Mapping[str, int], sign: str = "") -> list[str]:
 
 
 def cost_section(estimate: Estimate, depth: bool) -> Section:
-    """One run, all the runs, what is built around them, and the sum of the last two."""
+    """The costs of one run, of all the runs, of the circuit around them, and the total."""
     run, bare = estimate.run._asdict(), estimate.logical.bare_run._asdict()
     runs = estimate.repetitions
     rows = [

@@ -1,4 +1,4 @@
-"""An expression's tree as LaTeX mathematics that MathJax sets too. Users' text stays text."""
+"""An expression tree as LaTeX mathematics that MathJax also accepts. Users' text stays text."""
 
 from __future__ import annotations
 
@@ -28,13 +28,13 @@ _ENCLOSING = {
 
 
 def words(text: str) -> str:
-    """Any text inside mathematics. MathJax reads no escape within \\text, so signs go outside."""
+    """Text set inside mathematics. Signs go outside \\text, where MathJax has no escapes."""
     pieces = filter(None, _SIGN.split(one_line(text)))
     return "".join(_SIGNS.get(piece) or rf"\text{{{piece}}}" for piece in pieces)
 
 
 def symbol(name: str) -> str:
-    """A name, with an index or what follows _ as its subscript, and alpha as a Greek letter."""
+    """A name in LaTeX. An index, or what follows _, is a subscript, and alpha is a Greek letter."""
     if name in (IMAGINARY, "..."):
         return r"\mathrm{i}" if name == IMAGINARY else r"\cdots"
     if not (match := _NAME.fullmatch(name)):
@@ -52,7 +52,7 @@ def _letters(text: str, is_subscript: bool = False) -> str:
 
 
 def numeral(text: str) -> str:
-    """A number as Python writes it, such as -1.5e-07."""
+    """The LaTeX for a number as Python writes it, such as -1.5e-07."""
     digits, _, exponent = text.lower().partition("e")
     if not exponent:
         return digits
@@ -60,7 +60,7 @@ def numeral(text: str) -> str:
 
 
 def number_text(value: Fraction) -> str:
-    """In decimals, to 17 digits at most, or as a fraction if that is short and they do not end."""
+    """A number to at most 17 digits, or as a short fraction if its decimals do not end."""
     text = f"{(Decimal(value.numerator) / value.denominator).normalize():.17g}"
     if Fraction(text) != value and value.denominator < 10**4:
         return str(value)
@@ -95,7 +95,7 @@ def _enclosed(text: str) -> str:
 
 
 def _in_order(node: Sum) -> Iterator[tuple[bool, Node]]:
-    """Each term, after whether it is subtracted. The tree keeps their order only in its text."""
+    """Yield (is it subtracted, term) in the written order, which only the node's text keeps."""
     added, subtracted, rest = [*node.added], [*node.subtracted], node.text
     while added or subtracted:
         is_subtracted = not added or (bool(subtracted) and rest.lstrip(" )}").startswith("-"))

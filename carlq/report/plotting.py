@@ -1,4 +1,7 @@
-"""One look for every figure. Matplotlib loads on first use, and its global state is left alone."""
+"""The style that all figures share, and the saving of them.
+
+Matplotlib loads on first use, and its global state is left alone.
+"""
 
 from __future__ import annotations
 
@@ -76,7 +79,7 @@ def tint(colour: str, strength: float) -> str:
 
 
 def shade(method: str, place: int, count: int) -> str:
-    """The colour of one of a method's `count` lines. The last has the method's own."""
+    """The colour of line `place` among a method's `count` lines. The last has the full colour."""
     return tint(style(method)["color"], 1 - 0.6 * (count - 1 - place) / max(count - 1, 2))
 
 
@@ -88,7 +91,7 @@ def name_panels(panels: Sequence[Axes], titles: Sequence[str]) -> None:
 
 
 def check_format(path: File) -> str:
-    """The suffix of `path`, if a figure can be saved under it."""
+    """Return the suffix of `path`, or refuse it if a figure cannot be saved in that format."""
     suffix = Path(path).suffix.lower()
     if suffix not in _FORMATS:
         raise OptionError(f"cannot draw in {shown(path)}. End the name with .png, .svg or .pdf.")

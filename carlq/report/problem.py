@@ -14,9 +14,9 @@ from carlq.report.alignment import wrapped
 from carlq.report.mathematics import expression, number_text, symbol, words
 
 _MOST = 12
-"""Of the equations, the definitions, the parameters and the initial values."""
+"""The most equations, definitions, parameters or initial values that are shown."""
 _LONGEST = 400
-"""The letters of an expression that is shown whole."""
+"""The most characters of an expression that is shown whole."""
 _IN_A_ROW = 4
 _WIDTH = 80
 
@@ -70,6 +70,7 @@ def _derivative(equation: Equation, written: Written) -> str:
 
 
 def _left_out(written: Written) -> Iterator[str]:
+    """Yield a sentence about the equations that are not shown, if there are any."""
     if not written.equations:
         yield "This is a part of a larger problem, which has the equations."
     elif more := written.count - len(written.equations):
@@ -81,6 +82,7 @@ def _and_more(values: Mapping[str, Node]) -> str:
 
 
 def _lists(problem: Problem, written: Written) -> Iterator[tuple[str, Mapping[str, Node]]]:
+    """The heading and the entries of each list under the equations that is not empty."""
     initial = {}
     if problem.size <= _MOST or problem.lattice.points == 1:
         values = problem.to_user(problem.system.initial.ravel())
@@ -91,7 +93,7 @@ def _lists(problem: Problem, written: Written) -> Iterator[tuple[str, Mapping[st
 
 
 def _on_the_grid(written: Written) -> Iterator[str]:
-    """A sentence for each axis."""
+    """Yield a sentence about each axis of the grid."""
     for axis, letter, names in zip(
         written.grid.axes if written.grid else (), AXIS_NAMES, WALL_NAMES, strict=False
     ):

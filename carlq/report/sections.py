@@ -25,14 +25,14 @@ class Paragraph(NamedTuple):
 
 
 class Columns(NamedTuple):
-    """A row of headings and the rows below it. Each column is aligned by its letter: < or >."""
+    """A table whose first row is the headings. `alignment` has < or > for each column."""
 
     rows: Sequence[Sequence[str]]
     alignment: str
 
 
 class Flags(NamedTuple):
-    """A label, and flags with a value each. Lines are continued so that a shell takes them."""
+    """A label and command-line flags with a value each, wrapped so that a shell accepts them."""
 
     label: str
     words: Sequence[str]

@@ -1,4 +1,4 @@
-"""What is printed of an estimate in segments, and of its verification."""
+"""The printed report of an estimate in segments, and of its verification."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ def heading(chain: Chain) -> list[str]:
 
 
 def segments_view(estimate: SegmentedEstimate, *, every: bool = False) -> View:
-    """With `every`, each segment has a row. Otherwise neighbours share one, to fit a screen."""
+    """The report. Neighbouring segments share a row, to fit a screen, unless `every` is set."""
     chain, count = estimate.circuit, len(estimate.counted)
     rows = [["Segments", "until t", "K", "readings", "runs", "T gates", "qubits"]]
     for group in np.array_split(np.arange(count), count if every else min(count, _ROWS)):

@@ -1,4 +1,4 @@
-"""The segments of an estimate along its solution, and what each costs."""
+"""A figure of an estimate in segments: the expected solution, and each segment's cost."""
 
 from __future__ import annotations
 
@@ -17,11 +17,11 @@ if TYPE_CHECKING:
 
 _COLOURS = (plotting.SKY, plotting.BLUE, plotting.GREEN, plotting.ORANGE, plotting.VERMILION)
 _LOGARITHMIC_FROM = 1e3
-"""How many times longer than a quarter of the segments the whole time must be."""
+"""The time axis is logarithmic if T is this many times the first quarter of the segments."""
 
 
 def segments_picture(estimate: SegmentedEstimate, path: File | None) -> Figure:
-    """`SegmentedEstimate.plot`."""
+    """The figure of `SegmentedEstimate.plot`."""
     chain, route = estimate.circuit, estimate.circuit.route
     figure, panels = plotting.new_figure(2, 1, size=(9, 6.5))
     values, costs = panels

@@ -1,4 +1,4 @@
-"""JSON that every parser reads, and CSV that no spreadsheet runs."""
+"""Writing JSON that every parser reads, and CSV that no spreadsheet runs as a formula."""
 
 from __future__ import annotations
 
@@ -42,7 +42,7 @@ def write_json(record: Mapping[str, Any], file: TextIO) -> list[str]:
 
 
 def csv_cell(value: Any) -> Any:
-    """Text that a spreadsheet would take for a formula is quoted; a non-finite number is blank."""
+    """Put ' before text that a spreadsheet would run, and blank a number that is not finite."""
     if isinstance(value, str):
         risky = value.startswith(("\t", "\r")) or value.lstrip().startswith(("=", "+", "-", "@"))
         return f"'{value}" if risky else value

@@ -24,7 +24,7 @@ _ADDED_SHOWN = 8
 
 
 def record(solution: Solution) -> dict[str, Any]:
-    """The keys of `carlq solve --json`."""
+    """The object that `carlq solve --json` prints."""
     keys = (
         "name variables regularizer order scale cutoff rate chosen engine perturbation output"
         " about basis expansion"
@@ -36,7 +36,7 @@ def record(solution: Solution) -> dict[str, Any]:
 
 
 def expansion_lines(expansion: str | None, added: Sequence[AddedVariable]) -> list[str]:
-    """The point of expansion and the first added variables, if there is anything to tell."""
+    """Lines that describe the point of expansion and the first added variables, if any."""
     lines = textwrap.wrap(expansion or "", 80, break_long_words=False, break_on_hyphens=False)
     for name, meaning, equation in added[:_ADDED_SHOWN]:
         lines.append(f"Added {name} = {shown(meaning, 60)}, with {name}' = {shown(equation, 160)}")
@@ -46,7 +46,7 @@ def expansion_lines(expansion: str | None, added: Sequence[AddedVariable]) -> li
 
 
 def rows(solution: Solution) -> Iterator[tuple[Any, ...]]:
-    """A header, then a row for each time and variable, and for an output that is neither."""
+    """The CSV: a header, then at each time a row for each variable and for any other output."""
     yield "time", "variable", "plain", "solution", "reference"
     outputs = solution.output_plain, solution.output_solution, solution.output_reference
     times = solution.times.tolist()
@@ -68,7 +68,7 @@ def parameters(solution: Solution) -> str:
 
 
 def solution_view(solution: Solution) -> View:
-    """The output at some times, and some variables at the last, within one screen."""
+    """The output at a few times, and a few variables at the final time, within one screen."""
     name = shown(solution.output, 24)
     columns = {"plain Carleman": solution.plain}
     if solution.regularizer != "none":
@@ -79,7 +79,7 @@ def solution_view(solution: Solution) -> View:
     margin = max(10, *map(len, labels))
 
     def table(heading: str, rows: Iterable[tuple[str, list[float], float]]) -> Columns:
-        """Its cells are padded, so that the two tables line up."""
+        """A table whose cells are padded to fixed widths, so that the two tables line up."""
         cells = [[heading, *columns, "error"]] + [
             [label, *(_number(value, ".7g") for value in values), _number(error, ".1e")]
             for label, values, error in rows
@@ -124,6 +124,7 @@ def _verdict(solution: Solution) -> str:
 
 
 def _spread(count: int, most: int) -> list[int]:
+    """At most `most` indices, evenly spread from 0 to `count` - 1."""
     return np.linspace(0, count - 1, min(count, most)).round().astype(int).tolist()
 
 

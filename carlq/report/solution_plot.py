@@ -22,7 +22,7 @@ _OBSTACLE = np.array([0.75, 0.75, 0.75, 1.0])
 
 
 def solution_figure(solution: Solution, path: File | None = None) -> Figure:
-    """The output and its error over time; with many variables, their final values too."""
+    """Plot the output and its error over time, and with many variables their final values."""
     output, name = solution.observable, plotting.literal(solution.output, 30)
     titles, end = [f"Output {name}", "Error of the output"], f"t = {solution.times[-1]:g}"
     if output.lattice.axes > 1:
@@ -70,9 +70,10 @@ def solution_figure(solution: Solution, path: File | None = None) -> Figure:
 
 
 def _draw_field(solution: Solution, values: Axes, errors: Axes) -> str:
-    """Draw the field that weighs most in the output, in the plane through it. Return its name.
+    """Draw the field that weighs most in the output, and its error. Return the field's name.
 
-    Of fields that stream, as in lattice Boltzmann, it is the flow that is drawn.
+    A grid of three axes is cut in a plane through the output. For a lattice Boltzmann problem, the
+    speed and the streamlines of the flow are drawn instead.
     """
     output, lattice = solution.observable, solution.observable.lattice
     field = int(output.field_norms.argmax())
@@ -113,7 +114,7 @@ def _drawable(values: Array) -> Array:
 
 
 def _frame(axes: Axes, reference: Array, series: Array) -> None:
-    """Fit the view to the reference, and to the series unless that diverges and has to leave it."""
+    """Fit the y axis to the reference, and to the series too unless the series diverges."""
     framed, series = _drawable(reference), _drawable(series)
     if np.isnan(framed).all():
         return

@@ -57,7 +57,7 @@ def stability_figure(result: Stability) -> Figure:
 
 
 def _edges(values: Sequence[float] | Array) -> Array:
-    """The borders of cells about these values."""
+    """The borders of the cells that are centred on these values."""
     centres = np.asarray(values)
     if len(centres) == 1:
         return centres + np.array([-0.5, 0.5]) * (abs(centres[0]) or 1)

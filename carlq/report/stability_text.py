@@ -19,7 +19,7 @@ _MAP_WIDTH = 50  # a narrower map has wider cells
 
 
 def record(result: Stability) -> dict[str, Any]:
-    """The keys of `carlq stability --json`."""
+    """The object that `carlq stability --json` prints."""
     keys = (
         "name varied output time regularizer cutoff orders warnings"
         " scales initial classes limits reference errors"
@@ -69,7 +69,7 @@ def _listing(result: Stability, width: int | None) -> list[list[str]]:
 
 
 def _maps(result: Stability, width: int | None) -> list[list[str]]:
-    """The map, in strips of scales if it is wider than `width`, and then its key."""
+    """The blocks of lines of the map and its key. A map wider than `width` is cut into strips."""
     labels = [_start(result), *(f"{start:.9g}" for start in result.initial)]
     labels = [label.rjust(max(map(len, labels))) for label in labels]
     count = len(result.scales)
@@ -114,7 +114,7 @@ def _strip(
 
 
 def _ticks(names: list[str], cell: int) -> tuple[int, int]:
-    """The first column to label and the stride: those with the roundest labels that fit."""
+    """The first column to label and the stride, chosen for the shortest labels that fit."""
 
     def length(choice: tuple[int, int]) -> float:
         first, every = choice

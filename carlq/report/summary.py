@@ -1,4 +1,4 @@
-"""What is reported of a circuit, an estimate and a verification."""
+"""The sections of the printed reports of a circuit, an estimate and a verification."""
 
 from __future__ import annotations
 
@@ -74,7 +74,7 @@ def circuit_section(circuit: Circuit) -> Section:
 
 
 def replacement_lines(circuit: Circuit) -> list[str]:
-    """One, if another method has taken the place of the default."""
+    """A sentence that says why another method replaced the default, or nothing if none did."""
     if (default := circuit.replaced) is None:
         return []
     why = f"takes {number(default.t)} T gates." if default.t else f"refuses: {default.reason}"
@@ -82,7 +82,7 @@ def replacement_lines(circuit: Circuit) -> list[str]:
 
 
 def _on_truncation(circuit: Circuit) -> tuple[str, ...]:
-    """What stands beside the truncation error, and then any sentence that follows the table."""
+    """The words beside the truncation error, and then any sentence to put under the table."""
     measured, margin = circuit.truncation_error, circuit.to_dict()["margin"]
     worst = ""
     if margin and not measured.doubt:
@@ -136,7 +136,7 @@ def estimate_sections(
 
 
 def _readable(formula: sympy.Expr, latex: bool) -> str:
-    """With each ⌈log(x)/log(2)⌉ written as the logarithm to base 2 that it is."""
+    """A formula as text or LaTeX, with each ⌈log(x)/log(2)⌉ written as a logarithm to base 2."""
     names = {}
     for width in formula.atoms(sympy.ceiling):
         (size,) = (log.args[0] for log in width.atoms(sympy.log) if log.free_symbols)

@@ -33,7 +33,7 @@ def one_line(text: str) -> str:
 
 
 def latex_text(text: str) -> str:
-    """Text that pdfLaTeX sets as it is. A letter that it has no glyph for is named by code."""
+    """Escape text for pdfLaTeX. A letter that pdfLaTeX has no glyph for becomes its code."""
 
     def letter(symbol: str) -> str:
         if symbol in GREEK:
@@ -47,7 +47,7 @@ def latex_text(text: str) -> str:
 
 
 def markdown_text(text: str) -> str:
-    """Text that is no markup, link or HTML, inside a table cell or out of one."""
+    """Escape text so that Markdown reads no markup, link or HTML in it, even in a table cell."""
     return re.sub(
         r"([\\`*_{}\[\]<>|#!~&$@])|(?<=\w)([:.])(?=[/A-Za-z])", r"\\\g<0>", one_line(text)
     )

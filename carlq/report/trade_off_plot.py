@@ -30,7 +30,7 @@ _MARGIN = 1.15
 
 
 def trade_off_picture(estimate: Estimate, path: File | None) -> Figure:
-    """`Estimate.plot`. With no configuration to show, the figure gives the reason."""
+    """The figure of `Estimate.plot`. If there is no physical cost, the figure says why."""
     physical, hardware = estimate.physical, estimate.hardware
     figure, (axes,) = plotting.new_figure(size=(7, 4.8))
     name = plotting.literal(estimate.circuit.problem.name, 35)
@@ -73,7 +73,7 @@ def _draw(axes: Axes, physical: PhysicalCost) -> None:
 
 
 def _mark(axis: Axis) -> None:
-    """Label round numbers, of which a logarithmic axis this short would have too few."""
+    """Put ticks at round numbers. A short logarithmic axis would otherwise have too few."""
     low, high = axis.get_view_interval()
     decades = LogLocator(subs=(1,) if high > 1000 * low else (1, 2, 5))
     axis.set_major_locator(decades if high > 8 * low else MaxNLocator(6, steps=[1, 2, 5, 10]))

@@ -49,7 +49,7 @@ class View(NamedTuple):
 
 
 def fitted_text(sections: Iterable[Section]) -> str:
-    """`as_text`, with lines wrapped and tables split where the terminal is too narrow for them."""
+    """The sections as text, with lines wrapped and tables split to fit the terminal."""
     if (width := terminal_width()) is None:
         return as_text(sections)
     return as_text(
@@ -81,7 +81,7 @@ def _fitted(piece: Piece, width: int) -> Iterator[Piece]:
 
 
 def _escaped(text: str) -> str:
-    """Text that is neither HTML nor, with its delimiters set apart, mathematics."""
+    """Escape text for HTML. Each $ and backslash gets its own element, which MathJax skips."""
     return re.sub(r"[$\\]", r"<span>\g<0></span>", html.escape(text))
 
 

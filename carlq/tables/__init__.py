@@ -1,1 +1,1 @@
-"""Tables of estimates."""
+"""Tables of estimates over many settings: computing, saving and formatting them."""

@@ -31,14 +31,14 @@ _INCOMPLETE = re.compile(r"Incomplete\\?: ([0-9]{1,9}) of [0-9]+ rows")
 
 
 def spare_files(path: File) -> list[Path]:
-    """Those of `path` that exist."""
+    """The spare files of `path` that exist."""
     path = Path(path)
     pattern = rf"{re.escape(path.stem)}\.partial(-[0-9]+)?{re.escape(path.suffix)}"
     return sorted(found for found in path.parent.glob("*") if re.fullmatch(pattern, found.name))
 
 
 def _finished_rows(path: Path) -> int | None:
-    """How many rows an unfinished table for people has. None for any other file."""
+    """The number of rows in an unfinished table that is not JSON. None for any other file."""
     with path.open(encoding="utf-8", newline="") as file:
         text = file.read(saved.MAX_BYTES)
     if writing.format_of(path) != "csv":
@@ -69,7 +69,8 @@ class Keeper:
     """Writes a table to its files, again and again as it grows.
 
     Args:
-        paths: The files that were named.
+        paths: The files that the user named.
+        columns: The columns to write.
         inputs: Files that were read, and so are never taken for spare ones.
     """
 
@@ -79,7 +80,7 @@ class Keeper:
     _places: dict[File, Path] = attrs.field(factory=dict, init=False)
 
     def place(self, results: Results, path: File) -> Path:
-        """Where `results` go: in `path` if they are complete or it is no fuller."""
+        """The file for `results`: `path`, or a spare if they are unfinished and it is fuller."""
         target = Path(path)
         if results.complete:
             return target
@@ -105,7 +106,7 @@ class Keeper:
             files.write_text(self.place(results, path), text)
 
     def remove_spares(self, start: Results) -> None:
-        """Once the table is whole: those that this sweep wrote, or continued from `start`."""
+        """Delete the spare files that a finished sweep wrote, or that it continued from `start`."""
         for spare in itertools.chain.from_iterable(map(spare_files, self.paths)):
             used = spare in self._places.values() or _supersedes(start, spare)
             if used and not files.is_among(spare, [*self.paths, *self.inputs]):
@@ -123,7 +124,7 @@ class Keeper:
         ]
 
     def resuming(self, from_saved: bool) -> str:
-        """How to compute the rest."""
+        """A sentence that says how to compute the missing rows."""
         kept = [p for p in self.paths if writing.format_of(p) == "json"]
         if not kept:
             return "With -o FILE.json, a sweep can be continued by --resume."

@@ -1,4 +1,4 @@
-"""`table`, and the `Table` that it returns."""
+"""The public function `table`, and the `Table` that it returns."""
 
 from __future__ import annotations
 
@@ -39,45 +39,79 @@ if TYPE_CHECKING:
 
 @attrs.frozen(repr=False)
 class Table(Results, Printed):
-    """Estimates over a sweep, with all that is needed to make them again.
+    """Estimates for every combination of some settings, with all that is needed to make them again.
+
+    Get one from `table` or `Table.load`. It prints as `carlq table` does, and a notebook shows it
+    as a table with its notes.
 
     Attributes:
-        rows: Those that have finished. `row["total_t"]` is a value, `row.notes` holds the row's
-            warnings by kind, and `row.failure` says why it has no estimate.
-        complete: Whether every point of the sweep has its row.
-        version: That of the carlq which made the rows.
+        rows: The rows that have finished. `row["total_t"]` is the value in a column, or None.
+            `row.notes` holds the row's warnings by kind, and `row.failure` says why it has no
+            estimate, or is None.
+        complete: Whether every combination has its row.
+        title: The problem's title and the output.
+        version: The version of carlq that made the rows.
     """
 
     _origin: str | None = attrs.field(default=None, eq=False, kw_only=True, alias="origin")
 
     @classmethod
     def load(cls, path: File) -> Table:
-        """A table that was saved as JSON, by this release or an earlier one."""
+        """Open a table that was saved as JSON, by this release or any earlier one.
+
+        Args:
+            path: The saved file.
+
+        Raises:
+            ProblemError: If the file cannot be read, is damaged, or is in a later format.
+        """
         return _as_table(saved.read(path), os.path.abspath(path))
 
     def render(self, format: str = "text", columns: Choice = None) -> str:
-        """The table as `text`, `csv`, `json`, `markdown` or `latex`.
+        """Return the table as text in some format.
 
         Args:
-            columns: Names of columns or groups, and pairs of a heading and a function of the row.
-                JSON always holds every column.
+            format: `text`, `csv`, `json`, `markdown` or `latex`.
+            columns: Names of columns, or of the groups `default`, `circuit`, `total`, `physical`
+                and `all`. A column of your own is a pair of a heading and a function of the row,
+                such as `("Toffolis / K", lambda row: row["circuit_toffoli"] / row["order"])`. A
+                swept setting is always shown. CSV has every column by default, and JSON always.
+
+        Raises:
+            OptionError: If the format or a column is unknown.
         """
         return writing.renderer(format)(self, columns)
 
     def save(self, path: File, columns: Choice = None) -> None:
-        """Write a .txt, .csv, .json, .md or .tex file, whole or not at all.
+        """Write the table to a file, whole or not at all.
 
-        An unfinished table leaves a fuller file alone, and a warning says where it went instead.
+        An unfinished table never replaces a fuller file. It goes to a spare file, such as
+        `costs.partial.json` for `costs.json`, and a warning says so.
+
+        Args:
+            path: A name that ends in `.txt`, `.csv`, `.json`, `.md` or `.tex`. Only JSON can be
+                loaded again.
+            columns: As for `render`.
         """
         keeper = Keeper(writing.checked_files(path, origin=self._origin), columns, self._inputs)
         keeper.write(self)
         _warn(keeper)
 
     def plot(self, path: File | None = None, x: str | None = None, y: Choice = None) -> Figure:
-        """The columns `y` against `x`, by default the setting with the most values.
+        """Plot some columns, on logarithmic axes, against a setting.
+
+        Each combination of the other swept settings has a line. A row whose truncation error is in
+        doubt has a hollow marker.
 
         Args:
-            path: A .png, .svg or .pdf file to save the figure in.
+            path: A `.png`, `.svg` or `.pdf` file to save the figure in. An unfinished table never
+                replaces a picture, and uses a spare file as `save` does.
+            x: The column to plot against. By default it is the setting with the most values.
+            y: The columns to plot, as for `render`, with a panel for each. By default they are
+                `normalization`, `total_t` and `total_qubits`.
+
+        Returns:
+            A Matplotlib figure.
         """
         figure = table_figure(self, x, y)
         if path is not None:
@@ -89,29 +123,43 @@ class Table(Results, Printed):
         return plotting.finished(figure, path)
 
     def to_pandas(self, columns: Choice = "all") -> pandas.DataFrame:
-        """A data frame with the rows that have finished, and the columns of the CSV format.
+        """Return the finished rows as a pandas data frame.
 
-        A count stays exact: one past 64 bits makes its column hold Python's own integers.
+        Counts stay exact: a column with one past 64 bits holds Python's own integers.
 
         Args:
-            columns: As for `render`. `marks` and `notes` always follow them.
+            columns: As for `render`. By default they are those of the CSV format. The columns
+                `marks` and `notes` always follow them.
         """
         from carlq.tables.formats.frame import as_frame
 
         return as_frame(self, columns)
 
     def rerun(self, problem: Problem | File | None = None, **options: Any) -> Table:
-        """Compute every row afresh.
+        """Compute every row afresh with the installed version of carlq, and return the new table.
 
         Args:
-            problem: The original, when the table holds only its hash.
-            options: `save`, `columns`, `workers`, `scheduler` and `progress`, as for `table`; and
-                `encodings` and `initial_state`, if a loaded table was made with them.
+            problem: The original problem, if the table was loaded and holds only its hash. That is
+                so for a `Problem` built in Python, and for a file of over 4 MiB.
+            **options: `save`, `columns`, `workers`, `scheduler` and `progress`, as for `table`.
+                Also `encodings` and `initial_state`, if a loaded table was made with them.
+
+        Raises:
+            OptionError: If the problem or your own bloqs are needed and missing, or do not match
+                those that the table was made from.
         """
         return self._again([], problem, **options)
 
     def resume(self, problem: Problem | File | None = None, **options: Any) -> Table:
-        """Compute the rows that are missing. The arguments are those of `rerun`."""
+        """Compute the rows that are missing, and return the complete table.
+
+        Args:
+            problem: As for `rerun`.
+            **options: As for `rerun`.
+
+        Raises:
+            OptionError: As for `rerun`, and if another version of carlq made the finished rows.
+        """
         return self._again([self], problem, **options)
 
     @property
@@ -175,26 +223,41 @@ def table(
     progress: bool = False,
     **options: Any,
 ) -> Table:
-    """Estimate every combination of the values given. A point that fails is a row with its reason.
+    """Estimate the cost for every combination of the values given.
 
-    Every option, `points` and each value of `parameters` is a value, a sequence, or text such as
-    "2,4,8" or "2:16". They mean what they do in `load` and `compile`. A sequence of numbers is one
-    value of `x0` or `about`: sweep those with text, such as "0.1:0.5:0.1" or "[0.1,0.2],[0.3,0.4]".
+    Every option, `points` and each value of `parameters` may be a value, a sequence, or text such
+    as `"2,4,8"` or `"2:16"`. A sequence of numbers is one value of `x0` or `about`, so sweep those
+    with text, such as `"0.1:0.5:0.1"` or `"[0.1,0.2],[0.3,0.4]"`. A combination that fails is a row
+    that gives the reason. Each row uses its own `method`, and no other method replaces the default.
+    A table has at most 10,000 rows.
 
     Args:
         problem: The name of a built-in problem, a file, or a `Problem`. A saved table holds the
-            contents of a file, but only the hash of a `Problem`. A `Problem` keeps its grid and its
-            initial values, whatever the `parameters`.
+            contents of a file of up to 4 MiB, but only the hash of a `Problem`. A `Problem` keeps
+            its grid and its initial values, whatever the `parameters`. If those should follow a
+            parameter, give a file.
+        points: The number of points along every axis of the grid.
+        x0: The initial values, as for `load`.
+        parameters: The values of some of the problem's parameters, by name.
         hardware: The value of each option of the hardware that is not given by itself.
-        encodings: As for `compile`. A saved table describes these bloqs and `initial_state`, but
-            cannot hold them: give them again to rerun or resume it.
-        save: Files that are rewritten, whole, as rows finish: .txt, .csv, .json, .md or .tex.
-            While one is fuller than the sweep, the rows go beside it, as in `costs.partial.json`.
-        columns: The columns of those files.
-        resume: Whether to keep the rows in the .json file of `save`, if it exists.
-        workers: How many processes; by default one for each core.
-        scheduler: The address of a Dask scheduler, or a `distributed.Client`.
+        encodings: As for `compile`, for one size of grid. A file cannot hold a bloq, so a saved
+            table describes each by its class, qubits and gate counts, and an encoding by its alpha
+            and epsilon too. To rerun or resume the table, give bloqs that fit.
+        initial_state: As for `compile`. It is saved as `encodings` are.
+        save: One or more `.txt`, `.csv`, `.json`, `.md` or `.tex` files, which are rewritten whole
+            as rows finish. While a file is fuller than the sweep, the rows go to a spare file
+            beside it, such as `costs.partial.json`.
+        columns: The columns of those files, as for `Table.render`.
+        resume: Whether to keep the rows in the `.json` file of `save`, if it exists. Rows from
+            other settings or another version of carlq are refused.
+        workers: The number of processes, by default one for each core. On macOS and Windows, or in
+            a program with threads, a script that uses several must start under `if __name__ ==
+            "__main__":`.
+        scheduler: The address of a Dask scheduler, or a `distributed.Client`, to run on instead.
         progress: Whether to count the finished rows on standard error.
+
+    Returns:
+        A `Table` with a row for each combination.
 
     Raises:
         CarlqError: Before the sweep starts, if the problem, a setting or a file is wrong.

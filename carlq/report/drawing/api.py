@@ -1,4 +1,4 @@
-"""`draw` and `list_parts`: from a circuit, an estimate or a bloq to the thing that is drawn."""
+"""The public functions `draw` and `list_parts`."""
 
 from __future__ import annotations
 
@@ -33,7 +33,7 @@ def _checked(source: Source) -> Estimate | Bloq:
 
 
 def _all_parts(source: Estimate | Bloq) -> parts.Parts:
-    """Those of one run, and then the others of the whole computation."""
+    """The parts of one run, followed by the further parts of the whole computation."""
     if not isinstance(source, Estimate):
         return parts.find_parts(source)
     own = parts.find_parts(source.circuit.bloq)
@@ -41,7 +41,16 @@ def _all_parts(source: Estimate | Bloq) -> parts.Parts:
 
 
 def list_parts(source: Source) -> list[str]:
-    """The names that `draw` takes as `part`, with the numbers of those that are several."""
+    """List the names that `draw` takes as its `part`.
+
+    Args:
+        source: A compiled circuit, an estimate or a bloq.
+
+    Returns:
+        The parts of one run, outermost first. For a circuit or an estimate, those of the whole
+            computation follow. A name that several bloqs share comes with their numbers, as in
+            `step (1 to 32)`.
+    """
     return parts.describe(_all_parts(_checked(source)))
 
 
@@ -62,6 +71,7 @@ def _find(source: Estimate | Bloq, wanted: str | None) -> parts.NamedPart:
 
 
 def _setting(source: Estimate | Bloq) -> str:
+    """The start of the caption: the problem, the method and the order. Empty for a bloq."""
     if not isinstance(source, Estimate):
         return ""
     circuit = source.circuit
@@ -88,18 +98,35 @@ def draw(
 ) -> Drawing:
     """Draw one run of a circuit, one of its parts, or any bloq that acts in place.
 
+    Every drawing is made from the bloqs that are counted and simulated, and needs no system
+    package. Global phases are not drawn, and angles are rounded to three digits. If another method
+    replaced the default one in `compile` and cannot give the drawing, the default method's circuit
+    is drawn.
+
     Args:
-        source: A compiled circuit, an estimate or a bloq.
-        part: A name such as `value oracle`, `F2`, `step 3` or `amplitude estimation`.
-        depth: How many times to open the boxes, or `gates`, or `overview` for the outline of the
-            circuit in one row. By default it is chosen.
-        call_graph: Draw what calls what, with the costs, in place of the circuit.
-        all_steps: Draw every repeat of a long run, in place of the first two and the last.
-        width: The width in characters at which a circuit is folded. 100 is about 18 cm.
+        source: A compiled circuit, an estimate or a bloq. Of a chain of segments, give one of its
+            `circuits`. A bloq with symbolic sizes has a call graph and no circuit.
+        part: A name from `list_parts`, such as `value oracle`, `F2` or `amplitude estimation`, or a
+            symbol such as `O_H`. Case, spaces and hyphens do not matter. Where there are several,
+            add a number: `step 3`. A part is drawn forwards and without its control.
+        depth: How many times to open each box to show what it calls. `gates` opens them all, and
+            `overview` outlines the circuit in one row. By default, boxes are opened as far as stays
+            easy to read. In a call graph, it counts the levels of the tree.
+        call_graph: Whether to draw which parts call which, with their costs, in place of the
+            circuit. A bloq on its own has no allowed error, and so no price for a rotation: the T
+            column of its call graph leaves rotations out.
+        all_steps: Whether to draw every repeat of a repeated step, not just the first two and the
+            last.
+        width: The number of characters after which a circuit starts a new row, from 30 to 2,000. At
+            100 a picture is about 18 cm wide.
+
+    Returns:
+        A `Drawing`, which prints as text and shows as a picture in Jupyter.
 
     Raises:
         OptionError: If there is no such part, or an option is out of range.
-        LimitError: If the drawing would be too large to read.
+        LimitError: If a circuit has over 1,000 operations or 64 wires, or a call graph over 400
+            lines. For a circuit, the message gives the greatest depth that fits.
     """
     levels, subject = checked_depth(depth), _checked(source)
     check_width(width)

@@ -1,4 +1,4 @@
-"""The call graph as a tree with its costs, in which like siblings are one node."""
+"""The call graph as a tree with its costs, in which siblings of the same name are one node."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ _GATE_NAMES = {And: "And", RotateY: "Ry", PhaseShift: "phase shift", type(CSWAP)
 
 
 class Node(NamedTuple):
-    """All the calls of one kind that its parent makes, and their cost together.
+    """All the calls that a parent makes to bloqs of one name, and their total cost.
 
     Attributes:
         lasts: For each node on the way down to this one, whether it is the last of its siblings.
@@ -46,7 +46,7 @@ class Node(NamedTuple):
 
 
 class CallGraph(NamedTuple):
-    """The nodes, each before its children.
+    """A tree of calls, as a list in which each node comes before its children.
 
     Attributes:
         price: The T gates of a rotation, in words. If it is empty, T leaves rotations out.
@@ -76,7 +76,7 @@ def _name(bloq: Bloq) -> str:
 
 
 def _children(calls: Mapping[Bloq, SymbolicInt]) -> dict[str, Counter[Any]]:
-    """What these bloqs call, by name. Gates that cost nothing are left out."""
+    """The callees of these bloqs and their counts, by name. Gates that cost no T are left out."""
     groups: dict[str, Counter[Any]] = defaultdict(Counter)
     for bloq, times in calls.items():
         try:
@@ -91,7 +91,7 @@ def _children(calls: Mapping[Bloq, SymbolicInt]) -> dict[str, Counter[Any]]:
 
 
 def _price(bloq: Bloq, prices: Prices) -> str:
-    """Only the prices that the rotations of `bloq` are counted at."""
+    """The T gates of a rotation in words, naming only the prices that `bloq` is counted at."""
     used = {prices.of_part(part) for part, gates in count_parts(bloq).items() if gates.rotations}
     if len(used) > 1:
         return f"{prices.run} T a rotation ({prices.one_off} outside the runs)"
@@ -99,7 +99,7 @@ def _price(bloq: Bloq, prices: Prices) -> str:
 
 
 def call_graph(name: str, bloq: Bloq, depth: float | None, prices: Prices | None) -> CallGraph:
-    """The calls `depth` deep. With None, as far as the named parts."""
+    """Build the tree to `depth` levels or, with None, down to the named parts."""
 
     def grow(
         name: str, calls: Counter[Any], lasts: tuple[bool, ...], each: Prices

@@ -17,14 +17,14 @@ from matplotlib.transforms import Affine2D
 INK, FAINT = "#1a1a1a", "#6b6b6b"
 FONT_SIZE = 8.5
 POINTS_A_CHARACTER = 5.2
-"""Turns a width in characters into a width of picture: 100 fill a page of two columns."""
+"""The points of a picture for each character of `width`, so that 100 fill a two-column page."""
 
 _STROKE = 0.7
 
 
 @lru_cache(maxsize=4096)
 def text_width(text: str, size: float = FONT_SIZE) -> float:
-    """How far the pen moves. DejaVu's italics are as wide as its upright letters."""
+    """The width of the text in points. DejaVu's italics are as wide as its upright letters."""
     font = get_font(findfont(FontProperties(family="DejaVu Sans", style="normal", weight="normal")))
     font.set_size(100, 72)
     with warnings.catch_warnings():
@@ -34,7 +34,7 @@ def text_width(text: str, size: float = FONT_SIZE) -> float:
 
 
 class Canvas:
-    """What is drawn later covers what was drawn before. `zoom` enlarges everything alike."""
+    """A figure on which later shapes cover earlier ones. `zoom` enlarges everything alike."""
 
     def __init__(self, width: float, height: float, zoom: float) -> None:
         self.figure = Figure(figsize=(zoom * width / 72, zoom * height / 72), facecolor="white")
@@ -79,7 +79,7 @@ class Canvas:
         color: str = INK,
         is_italic: bool = False,
     ) -> None:
-        """Text whose capitals are centred on `y`."""
+        """Write text whose capitals are centred on `y`."""
         if text:
             font: dict[str, Any] = {
                 "fontsize": size * self._zoom,

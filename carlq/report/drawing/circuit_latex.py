@@ -76,9 +76,9 @@ def _fill(family: Family) -> str:
 
 
 def _pieces(cell: Cell) -> Iterator[Cell]:
-    """A box on each stretch of the wires that it acts on.
+    """Split a box into one for each run of neighbouring wires that it acts on.
 
-    quantikz has no wire that passes a box, and one drawn across it is easily missed.
+    quantikz cannot take a wire past a box, and a wire drawn across a box is easily missed.
     """
     for above, below in pairwise([cell.top - 1, *cell.passing, cell.bottom + 1]):
         if below - above > 1:
@@ -108,12 +108,13 @@ def _entries(column: Moment, height: int) -> list[str]:
 
 
 def _width(column: Moment) -> float:
-    """In characters, roughly."""
+    """The rough width of a column, in characters."""
     boxes = (cell for cell in column.cells if cell.kind in (Kind.BOX, Kind.READ))
     return max([3, len(column.gap), *(len("".join(cell.label)) + 3 for cell in boxes)]) + 1.5
 
 
 def _head(wire: Wire, ends: Ends, is_first: bool) -> str:
+    """The LaTeX that stands before a wire. Only the first strip has words and input states."""
     name, size = _label(wire.symbol), len(wire.qubits)
     if is_first:
         name = rf"{name}\colon\ket{{0}}" if ends.is_zero else rf"\ket{{{name}}}"

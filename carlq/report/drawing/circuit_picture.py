@@ -33,6 +33,7 @@ _ANDS = {Kind.AND: Label("∧"), Kind.UNDO_AND: Label("∧", above="†")}
 
 
 def _spans(label: Label, size: float) -> tuple[float, float, float]:
+    """The widths of a label's text, of its subscript or superscript, and of what follows."""
     scripts = max(text_width(script, _SCRIPT * size) for script in (label.below, label.above))
     return text_width(label.text, size), scripts and scripts + 0.8, text_width(label.after, size)
 
@@ -42,7 +43,11 @@ def _label_width(label: Label, size: float = FONT_SIZE) -> float:
 
 
 def _draw_label(canvas: Canvas, x: float, y: float, label: Label, size: float = FONT_SIZE) -> None:
-    """Centred on x. The pieces hang on their joint, so that another font cannot overlap them."""
+    """Draw a label centred on x.
+
+    Each piece is aligned at the point where the text meets its subscript, so that the pieces do not
+    overlap in a viewer that substitutes another font.
+    """
     main, scripts, after = _spans(label, size)
     joint, script = x + (main - scripts - after) / 2, _SCRIPT * size
     is_italic = is_variable(label.text)
@@ -93,7 +98,7 @@ def _draw_cell(canvas: Canvas, cell: Cell, x: float, origin: float) -> None:
 
 
 def _draw_meter(canvas: Canvas, x: float, y: float) -> None:
-    """With its left side at x."""
+    """Draw the sign of a measurement, with its left side at x."""
     canvas.box((x, y - 6), (_BOX, 12), 1.2, "white")
     angles = [math.radians(degrees) for degrees in range(20, 161, 10)]
     centre, base = x + _BOX / 2, y + 4
@@ -144,7 +149,7 @@ def _weight(wire: Wire) -> float:
 def _draw_wire(
     canvas: Canvas, wire: Wire, y: float, columns: Sequence[Moment], edges: Sequence[float]
 ) -> None:
-    """`edges` are those of the columns, with the lead before them."""
+    """Draw one wire. `edges` has the x at which it starts, and then the edges of the columns."""
     starts, stops = [edges[0]], []
     for column, left, right in zip(columns, edges[1:], edges[2:], strict=False):
         if column.gap:
@@ -188,7 +193,7 @@ _Entry = tuple[Family | Kind | End, str, float, int]
 
 
 def _key_entries(diagram: Diagram, room: float) -> Iterator[_Entry]:
-    """Each sample with its words, its distance from the margin, and its line."""
+    """Yield each sample of the key with its words, its distance from the margin and its line."""
     entries: list[tuple[Family | Kind | End, str]] = [*key.colours(diagram).items()]
     x, line = 0.0, 0
     for sample, words in [*entries, *key.signs(diagram).items()]:
@@ -214,7 +219,7 @@ def _draw_key(canvas: Canvas, entries: Sequence[_Entry], top: float) -> None:
 
 
 def circuit_picture(diagram: Diagram, width: float, zoom: float) -> Figure:
-    """The strips, folded at `width` characters, and then the key."""
+    """Draw the circuit in strips of at most `width` characters, and then the key."""
     words = max((text_width(wire.words, _SMALL) for wire in diagram.wires), default=0)
     left = _MARGIN + words + 10 + _input_width(diagram)
     tail = max([_BOX, *(2 + text_width(_end_text(ends)) for ends in diagram.ends)])

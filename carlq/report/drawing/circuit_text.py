@@ -31,7 +31,7 @@ _SAMPLES: dict[Kind | End, str] = {
 
 
 def _width(column: Moment) -> int:
-    """Odd, so that there is a middle."""
+    """The width of a column in characters. It is odd, so that the column has a middle."""
 
     def of(cell: Cell) -> int:
         if cell.kind in (Kind.BOX, Kind.READ):
@@ -42,7 +42,7 @@ def _width(column: Moment) -> int:
 
 
 def _frame(cell: Cell) -> list[str]:
-    """A box on three lines a wire. A register that is only read has round corners."""
+    """The lines of a box, three for each wire. A register that is only read has round corners."""
     label = str(cell.label)
     inside = len(label) | 1
     if cell.kind is Kind.READ and cell.top == cell.bottom:
@@ -143,7 +143,7 @@ def _key(diagram: Diagram, width: int) -> str:
 
 
 def circuit_text(diagram: Diagram, width: int) -> str:
-    """The strips, each at most `width` wide if one column fits, and then the key."""
+    """The circuit in strips, and then the key. A strip passes `width` only if one column does."""
     height, first = len(diagram.wires), _heads(diagram, True)
     last = [_ENDS[ends.end].format(ends.value) for ends in diagram.ends]
     widths = [_width(column) + 1 for column in diagram.columns]

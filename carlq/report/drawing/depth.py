@@ -1,4 +1,4 @@
-"""How far a bloq is opened for a drawing: as asked, or as far as stays easy to read."""
+"""Choosing how far to open a bloq's boxes: as far as was asked, or as stays easy to read."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ from carlq.report.drawing.wires import Wire, wires
 MAX_WIRES = 64
 
 _EASY_OPERATIONS, _EASY_WIRES = 24, 12
-"""What a drawing stays within when its depth is left to be chosen."""
+"""The most operations and wires in a drawing whose depth is left to be chosen."""
 _TOO_LONG = f"more operations than the limit of {MAX_OPERATIONS:,}"
 _REMEDY = "choose a smaller --part, --order or --points, or use --call-graph"
 
@@ -40,6 +40,7 @@ def _wires(bloq: Bloq, items: Sequence[Item], calls: Sequence[PlacedBloq]) -> li
 
 
 def _excess(rows: Sequence[Wire]) -> str:
+    """Words for an error if there are too many wires, and otherwise an empty string."""
     return f"{len(rows):,} wires, past the limit of {MAX_WIRES}" * (len(rows) > MAX_WIRES)
 
 
@@ -63,17 +64,18 @@ def _has_parts(level: Level) -> bool:
 def lay_out(
     bloq: Bloq, depth: float | str | None, elide: bool, outcome: int | None = None
 ) -> Diagram:
-    """`bloq` opened `depth` times, or its overview.
+    """Lay out `bloq` with its boxes opened `depth` times, or as its overview.
 
-    With None, it is opened as far as is easy to read, and not past its parts. If its first level
-    is already hard to read, and has named parts, the result is the overview.
+    With a depth of None, the bloq is opened as far as is easy to read, and not past its named
+    parts. If its first level is already hard to read and has named parts, the result is the
+    overview.
 
     Args:
-        elide: Whether to leave out the middle of long runs.
+        elide: Whether to leave out the middle of a long series of repeats.
         outcome: For a whole run, the basis state whose amplitude is the answer.
 
     Raises:
-        LimitError: If that is too large to read.
+        LimitError: If the drawing is too large to read.
     """
     if depth == OVERVIEW:
         return _overview(bloq, elide, outcome)

@@ -1,4 +1,7 @@
-"""A circuit laid out on wires and in columns, ready for any output, and folded into strips."""
+"""A circuit laid out on wires and in columns, which the text, the picture and the LaTeX share.
+
+A strip is the range of columns in one row of a circuit that is too wide for the page.
+"""
 
 from __future__ import annotations
 
@@ -19,7 +22,7 @@ from carlq.report.drawing.wires import Wire
 
 
 class Cell(NamedTuple):
-    """A mark on the wires from `top` to `bottom`, but for those that are only `passing` a box."""
+    """A mark on the wires from `top` to `bottom`. The `passing` wires cross it and take no part."""
 
     kind: Kind
     top: int
@@ -36,10 +39,10 @@ class Cell(NamedTuple):
 
 
 class Moment(NamedTuple):
-    """Operations side by side, each as its cells from the top down.
+    """One column: operations side by side, each as its cells from the top down.
 
     Attributes:
-        gap: What is left out here, in a column that has no operations.
+        gap: In a column that stands for repeats that are left out, words such as "4 more".
     """
 
     operations: list[list[Cell]]
@@ -54,8 +57,8 @@ class Diagram(NamedTuple):
     """A circuit in which every wire runs from the left edge to the right.
 
     Attributes:
-        ends: Those of each wire.
-        braces: The columns that make up one bloq, and its label.
+        ends: How each wire starts and ends.
+        braces: The label of each range of columns that makes up one bloq.
         view: How far the bloq is opened, in words.
     """
 
@@ -66,7 +69,7 @@ class Diagram(NamedTuple):
     view: str
 
     def strips(self, widths: Sequence[float], room: float) -> list[range]:
-        """The columns in the fewest strips that fit in `room`, as even as they can be."""
+        """Divide the columns, as evenly as possible, among the fewest strips that fit in `room`."""
 
         def fill(limit: float) -> list[range]:
             starts, used = [0], 0.0
@@ -91,13 +94,14 @@ class Diagram(NamedTuple):
 
 
 def _stretches(rows: Sequence[int]) -> list[list[int]]:
+    """Group ascending rows into runs of consecutive ones."""
     return [
         [row for _, row in group] for _, group in groupby(enumerate(rows), lambda p: p[1] - p[0])
     ]
 
 
 def _cells(marks: Sequence[Mark], wires: Sequence[Wire], rows: dict[int, int]) -> list[Cell]:
-    """A wire that is only read shows its own symbol, or the test that is made of it."""
+    """The cells of one operation. A wire that is only read shows its symbol, or its test."""
     boxed = {rows[qubit] for mark in marks if mark.kind is Kind.BOX for qubit in mark.qubits}
     cells: list[Cell] = []
     for kind, qubits, label, family in marks:
@@ -121,7 +125,7 @@ def _cells(marks: Sequence[Mark], wires: Sequence[Wire], rows: dict[int, int]) -
 def _schedule(
     items: Sequence[Item], wires: Sequence[Wire]
 ) -> tuple[list[Moment], dict[range, Label]]:
-    """Each operation as early as its wires allow, but not across a gap or the end of a brace."""
+    """Put each operation in the earliest column that is free, but not across a gap or a brace."""
     rows = {qubit: row for row, wire in enumerate(wires) for qubit in wire.qubits}
     columns: list[Moment] = []
     braces: dict[range, Label] = {}

@@ -1,4 +1,4 @@
-"""What a diagram is laid out from: operations, gaps, and the ends of braces."""
+"""The items that a diagram is laid out from: operations, gaps, and the ends of braces."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from carlq.report.drawing.marks import Label, Mark, marks
 
 
 class Brace(NamedTuple):
-    """The start of the operations that one bloq consists of, or without a label their end."""
+    """The start of a bracket over the operations of one bloq or, with no label, its end."""
 
     label: Label | None = None
 
@@ -25,7 +25,7 @@ class Operation(NamedTuple):
 
     @property
     def is_named(self) -> bool:
-        """Whether it is one of our bloqs, and so no plain gate."""
+        """Whether the operation is one of carlq's bloqs, and not a gate or a foreign bloq."""
         return isinstance(self.bloq, WiredBloq)
 
 

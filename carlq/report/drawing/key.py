@@ -36,7 +36,7 @@ def colours(diagram: Diagram) -> dict[Family, str]:
 
 
 def signs(diagram: Diagram) -> dict[Kind | End, str]:
-    """What each mark in the diagram means, but for those that every reader knows."""
+    """What each mark in the diagram means, except for the marks that every reader knows."""
     used: set[Kind | End] = {cell.kind for column in diagram.columns for cell in column.cells}
     used |= {ends.end for ends in diagram.ends}
     return {sign: words for sign, words in _MARKS.items() if sign in used}

@@ -1,4 +1,4 @@
-"""A bloq opened level by level, with long runs of like operations left out."""
+"""Opening a bloq level by level, and leaving out the middle of long series of repeats."""
 
 from __future__ import annotations
 
@@ -19,15 +19,16 @@ MAX_OPERATIONS = 1000
 _LONGEST_PERIOD = 8
 _FIRST_KEPT = 2
 _SHORTEST_ELIDED = _FIRST_KEPT + 3
-"""A run keeps its first repeats and its last, and is elided only if that hides two or more."""
+"""The fewest repeats that are shortened. The first ones and the last stay, so two are hidden."""
 
 
 class PlacedBloq(NamedTuple):
-    """A bloq on numbered qubits.
+    """A call of a bloq on numbered qubits.
 
     Attributes:
-        free: The first qubit that it may use for work.
-        place: Which step it is, counting from 1, or 0 if it is not a step.
+        free: The first qubit that the bloq may use for work.
+        times: How many times in a row the bloq is applied.
+        place: The number of a step of the tuned circuit, from 1. It is 0 for any other bloq.
     """
 
     bloq: Bloq
@@ -38,7 +39,7 @@ class PlacedBloq(NamedTuple):
 
 
 class Gap(NamedTuple):
-    """Stands for more repeats of what came just before it."""
+    """A number of further repeats of the operations before it, which are not drawn."""
 
     repeats: int
 
@@ -47,11 +48,11 @@ Level = list[PlacedBloq | Gap]
 
 
 class TooLargeError(Exception):
-    """A level has more than `MAX_OPERATIONS`."""
+    """A level has more operations than `MAX_OPERATIONS`."""
 
 
 def _is_atomic(bloq: Bloq) -> bool:
-    """Whether someone else's bloq has no decomposition, so that its gates come from its matrix."""
+    """Whether a bloq from outside carlq has no decomposition, and so only a matrix."""
     if isinstance(bloq, (WiredBloq, CompositeBloq)):
         return False
     try:
@@ -62,7 +63,7 @@ def _is_atomic(bloq: Bloq) -> bool:
 
 
 def _callees(call: PlacedBloq, to_gates: bool) -> list[PlacedBloq] | None:
-    """One level of a call on the drawing's qubits, or None if there is nothing inside."""
+    """The calls that a call makes, on the drawing's qubits, or None if it cannot be opened."""
     if is_gate(call.bloq) or (not to_gates and _is_atomic(plain(call.bloq))):
         return None
     if getattr(call.bloq, "is_outlined", False):
@@ -90,18 +91,20 @@ def _callees(call: PlacedBloq, to_gates: bool) -> list[PlacedBloq] | None:
 
 
 def _likeness(call: PlacedBloq) -> object:
+    """A key that is equal for calls that count as repeats: same class and same direction."""
     bloq = call.bloq
     return type(plain(bloq)), getattr(bloq, "is_inverted", getattr(bloq, "uncompute", False))
 
 
 def _qubits_taken(call: PlacedBloq) -> int:
+    """The work qubits that a call allocates, or minus those that it frees."""
     if isinstance(call.bloq, And):
         return -1 if call.bloq.uncompute else 1
     return (call.bloq is ALLOCATE) - (call.bloq is FREE)
 
 
 def _run_at(calls: Sequence[PlacedBloq], keys: Sequence[object], start: int) -> tuple[int, int]:
-    """The period and the repeats of a long run of bloqs that starts here, or (1, 1)."""
+    """The period and the number of repeats of a long pattern that begins at `start`, or (1, 1)."""
     for period in range(1, _LONGEST_PERIOD + 1):
         pattern, stop = keys[start : start + period], start + period
         if keys[stop : stop + period] != pattern:
@@ -130,13 +133,13 @@ def _elided(calls: Sequence[PlacedBloq]) -> Iterator[PlacedBloq | Gap]:
 
 
 def whole_call(bloq: Bloq) -> PlacedBloq:
-    """`bloq` on the first qubits."""
+    """The call of `bloq` on the first qubits of the drawing."""
     size = signature_width(bloq)
     return PlacedBloq(bloq, tuple(range(size)), size)
 
 
 def inside(call: PlacedBloq, elide: bool) -> Level:
-    """One level of a call, or the call itself if there is nothing inside.
+    """The calls that a call makes, or the call itself if it cannot be opened.
 
     Raises:
         TooLargeError: If its bloq is too large to list.
@@ -146,15 +149,17 @@ def inside(call: PlacedBloq, elide: bool) -> Level:
 
 
 def has_frames(level: Level) -> bool:
+    """Whether the level has a frame, which is a bloq that only arranges named parts."""
     return any(isinstance(call, PlacedBloq) and is_frame(plain(call.bloq)) for call in level)
 
 
 def operations(level: Level) -> int:
+    """The number of operations in a level, without allocations and gaps."""
     return sum(isinstance(call, PlacedBloq) and call.bloq not in (ALLOCATE, FREE) for call in level)
 
 
 def _opened(level: Level, elide: bool, to_gates: bool) -> Level:
-    """The next level. While any bloq only arranges named parts, the parts stay shut."""
+    """The next level. While there is a frame in this one, only the frames are opened."""
     frames_only, count = has_frames(level), 0
     deeper: Level = []
     for call in level:
@@ -177,14 +182,14 @@ def _opened(level: Level, elide: bool, to_gates: bool) -> Level:
 
 
 def levels(bloq: Bloq, elide: bool, to_gates: bool) -> Iterator[Level]:
-    """Depth 0, which is `bloq` itself, then each depth until nothing is left to open.
+    """Yield depth 0, which is `bloq` itself, and then each depth until nothing is left to open.
 
     Args:
-        elide: Whether to leave out the middle of long runs.
+        elide: Whether to leave out the middle of a long series of repeats.
         to_gates: Whether to synthesize the bloqs that have only a matrix, as counting does.
 
     Raises:
-        TooLargeError: In place of the first level that is.
+        TooLargeError: On reaching a level that has too many operations.
     """
     level: Level = [whole_call(bloq)]
     while True:

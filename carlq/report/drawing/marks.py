@@ -1,4 +1,4 @@
-"""What stands on each qubit of a gate or a bloq."""
+"""The marks, such as controls and boxes, that a gate or a bloq puts on its qubits."""
 
 from __future__ import annotations
 
@@ -49,7 +49,7 @@ class Label(NamedTuple):
 
 
 def is_variable(text: str) -> bool:
-    """Whether it is one letter, with any primes, and so is set in italics."""
+    """Whether the text is one letter, with any primes, and so is set in italics."""
     return len(letter := text.rstrip("′")) == 1 and letter.isalpha()
 
 
@@ -63,7 +63,7 @@ class Mark(NamedTuple):
 
     @property
     def is_test(self) -> bool:
-        """Whether it compares its qubits with a number, and so has to show which they are."""
+        """Whether the mark compares its qubits with a number, and so must show just those."""
         return self.kind is Kind.READ and self.label.text.startswith(("=", "≥"))
 
 
@@ -87,7 +87,7 @@ _ROLES = {"control": Kind.CONTROL, "read": Kind.READ, "flip": Kind.FLIP, "target
 
 
 def printable(name: str, longest: int = _LONGEST_NAME) -> str:
-    """Anyone's name, on one short line."""
+    """A name on one line, cut to `longest` characters."""
     line = one_line(name)
     return line if len(line) <= longest else line[: longest - 1] + "…"
 
@@ -104,7 +104,7 @@ def _gate_label(gate: Bloq) -> Label:
 
 
 def gate_name(bloq: Bloq) -> str:
-    """A short name for a gate, or for anyone else's bloq."""
+    """A short name for a gate, or for a bloq from outside carlq."""
     if not gates.is_gate(bloq):
         return printable(str(plain(bloq)))
     if isinstance(bloq, And):
@@ -164,10 +164,10 @@ def _foreign_marks(bloq: Bloq, qubits: Sequence[int]) -> Iterator[Mark]:
 
 
 def marks(bloq: Bloq, qubits: Sequence[int], times: int = 1, place: int = 0) -> list[Mark]:
-    """The marks of `bloq` run `times` over, with all its targets in one, which comes last.
+    """The marks of `bloq` applied `times` times. All its targets share one box, which is last.
 
     Args:
-        place: Which step this is, if it is one.
+        place: The number of a step, which becomes the box's subscript. 0 for any other bloq.
     """
     if gates.is_gate(bloq):
         return _gate_marks(bloq, qubits)

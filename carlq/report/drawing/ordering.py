@@ -14,15 +14,16 @@ _Order = list[list[Wire]]
 
 
 def _moves(order: _Order) -> Iterator[_Order]:
+    """Yield every order that results from moving one group of wires."""
     for source, group in enumerate(order):
         others = [*order[:source], *order[source + 1 :]]
         yield from ([*others[:place], group, *others[place:]] for place in range(len(order)))
 
 
 def ordered(wires: Sequence[Wire], marks: Sequence[Mark]) -> list[Wire]:
-    """The signature's order, changed only where that helps.
+    """The wires in the signature's order, changed only where that saves crossings.
 
-    The wires of one quantity stay together, and only the first keeps its words.
+    The wires of one quantity stay together, and only the first of them keeps its words.
     """
     symbols = dict.fromkeys(wire.symbol.text for wire in wires)
     order = [[wire for wire in wires if wire.symbol.text == symbol] for symbol in symbols]

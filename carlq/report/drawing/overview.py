@@ -1,4 +1,4 @@
-"""The outline of a bloq: its named parts in order, with the gates between them gathered up."""
+"""The overview of a bloq: its named parts in order, with the gates between them in one box."""
 
 from __future__ import annotations
 
@@ -19,6 +19,7 @@ def _without_angle(one: Operation) -> Operation:
 
 
 def _unfolds(call: PlacedBloq) -> bool:
+    """Whether an overview shows what is inside this call, under a brace, in place of a box."""
     base = plain(call.bloq)
     if not isinstance(base, WiredBloq) or base.is_outlined or not (base.look and base.look.unfolds):
         return False
@@ -26,7 +27,7 @@ def _unfolds(call: PlacedBloq) -> bool:
 
 
 def unfolded(whole: PlacedBloq, elide: bool, calls: list[PlacedBloq]) -> list[Item]:
-    """What is inside `whole`, and inside those parts that unfold. All of them join `calls`."""
+    """The items inside `whole` and its parts that unfold. Every call is appended to `calls`."""
     items: list[Item] = []
     level = inside(whole, elide)
     calls += [call for call in level if isinstance(call, PlacedBloq)]
@@ -43,7 +44,7 @@ def unfolded(whole: PlacedBloq, elide: bool, calls: list[PlacedBloq]) -> list[It
 
 
 def with_anti_controls(items: Sequence[Item]) -> list[Item]:
-    """Two X gates on a qubit that is only a control between them become anti-controls."""
+    """Replace two X gates around the controls on a qubit by anti-controls."""
     kept: list[Item | None] = list(items)
     opened: dict[int, int] = {}
     for place, item in enumerate(items):
@@ -66,7 +67,7 @@ def with_anti_controls(items: Sequence[Item]) -> list[Item]:
 
 
 def gathered(items: Sequence[Item]) -> Iterator[Item]:
-    """Each run of three or more unnamed gates as one box."""
+    """Replace each run of three or more unnamed gates by one box."""
     for is_gates, group in groupby(items, lambda i: isinstance(i, Operation) and not i.is_named):
         run = list(group)
         gates = [one for one in run if isinstance(one, Operation) and one.marks]

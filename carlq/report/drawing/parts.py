@@ -34,7 +34,7 @@ def _called(bloq: Bloq) -> list[Bloq]:
 
 
 def role_names(bloq: Bloq) -> dict[Bloq, str]:
-    """The callees that are named for what they do here, and not for what they are."""
+    """The names of those callees that are named for their role in `bloq`, not their class."""
     if isinstance(bloq, DirectAmplitudeEstimation):
         return {bloq.sign: "sign test"}
     if isinstance(bloq, AmplificationRound):
@@ -44,7 +44,7 @@ def role_names(bloq: Bloq) -> dict[Bloq, str]:
 
 
 def find_parts(bloq: Bloq) -> Parts:
-    """Each part as it is with no control and run forwards, outermost first."""
+    """The named parts of `bloq`, outermost first, each without its control and run forwards."""
     parts: dict[str, list[Bloq]] = defaultdict(list)
     seen = set()
 
@@ -71,25 +71,25 @@ def describe(parts: Parts) -> list[str]:
 
 
 def _key(name: str) -> str:
-    """What is left of a name to compare. The level ℓ may be typed as k."""
+    """A name without its case and punctuation, for comparing. The level ℓ may be typed as k."""
     return re.sub(r"[\W_]", "", name.casefold().replace("ℓ", "k"))
 
 
 def _aliases(bloq: Bloq) -> list[str]:
-    """Its line in a cost breakdown, its class, and its symbol."""
+    """A part's other names: its line in a cost breakdown, its class, and its symbol."""
     base = plain(bloq)
     assert isinstance(base, WiredBloq)
     return [base.part or "", type(base).__name__, str(base.symbol(""))]
 
 
 def _variety(bloq: Bloq) -> set[str]:
-    """The names of the bloqs that `bloq` arranges, at any depth, and its own."""
+    """The names of `bloq` and of the bloqs that it arranges, at any depth."""
     inside = callees(bloq) if is_subcircuit(plain(bloq)) else ()
     return {str(plain(bloq))}.union(*(_variety(b) for b in inside if isinstance(b, WiredBloq)))
 
 
 def _typical(bloqs: list[Bloq]) -> int:
-    """The first that has all there is to see: an early step may do less than the others."""
+    """The number of the first bloq with the most kinds of part. An early step may have fewer."""
     sizes = [len(_variety(bloq)) for bloq in bloqs]
     return sizes.index(max(sizes)) + 1
 

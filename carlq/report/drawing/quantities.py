@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 
 class Quantity(NamedTuple):
-    """What some qubits hold.
+    """The symbol and the words for what some qubits hold.
 
     Attributes:
-        is_specific: Whether it means the same in every bloq, so that a callee's register can lend
-            the name to a part of its caller's.
+        is_specific: Whether the name means the same in every bloq. If so, a register of a callee
+            can give its name to a piece of the caller's register.
     """
 
     symbol: str
@@ -19,7 +19,7 @@ class Quantity(NamedTuple):
 
 
 def _table(is_specific: bool, entries: dict[str, str]) -> dict[str, Quantity]:
-    """An entry is the symbol, and then any words that differ from the name."""
+    """Read entries that hold a symbol and then, if they differ from the name, the words."""
     split = {name: entry.partition(" ") for name, entry in entries.items()}
     return {name: Quantity(s, words or name, is_specific) for name, (s, _, words) in split.items()}
 
@@ -105,5 +105,5 @@ QUANTITIES = _table(
         "swapped": "s",
     },
 )
-"""By the name of a register, or of what its bloq's `Look.holds` says that it holds. Where two
-names cover the same qubits, the earlier is shown."""
+"""The quantity for each name of a register, or name in a bloq's `Look.holds`. Where two names cover
+the same qubits, the earlier one is shown."""

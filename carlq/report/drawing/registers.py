@@ -17,7 +17,7 @@ _BARE = Look("")
 
 
 class End(Enum):
-    """What becomes of a wire."""
+    """How a wire ends: in any state, back at 0, post-selected or measured."""
 
     OPEN = auto()
     CLEAN = auto()
@@ -34,7 +34,7 @@ class Ends(NamedTuple):
 
 
 def register_look(bloq: Bloq, register: str) -> Look | None:
-    """The look that speaks for a register, or None if the register is someone else's."""
+    """The `Look` that describes a register, or None for a register of a bloq from outside carlq."""
     if isinstance(bloq, Variant):
         is_added = register not in register_sizes(bloq.base)
         return _BARE if is_added else register_look(bloq.base, register)
@@ -46,7 +46,10 @@ def register_look(bloq: Bloq, register: str) -> Look | None:
 
 
 def ends(bloq: Bloq, register: str) -> Ends:
-    """Those of a register, or of the work qubits if it is empty. An adjoint takes any state."""
+    """How a register's wire starts and ends. The empty name stands for the work qubits.
+
+    The adjoint of a bloq takes any state.
+    """
     if not register:
         return Ends(True, End.CLEAN)
     look = register_look(bloq, register)

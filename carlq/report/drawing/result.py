@@ -28,10 +28,12 @@ _STYLE = {"svg.fonttype": "none", "pdf.fonttype": 42}
 
 @attrs.frozen(eq=False, repr=False)
 class Drawing:
-    """A circuit or a call graph. It prints as text, and shows as a picture in Jupyter.
+    """A circuit or a call graph, as `draw` returns it.
+
+    It prints as text, and shows as a picture in Jupyter.
 
     Attributes:
-        caption: What is drawn, and how deep.
+        caption: What is drawn, and to what depth.
     """
 
     caption: str
@@ -53,7 +55,10 @@ class Drawing:
 
     @property
     def latex(self) -> str:
-        """A standalone document: quantikz for a circuit, booktabs for a call graph."""
+        """The drawing as a `standalone` LaTeX document.
+
+        A circuit is in `quantikz` environments, and a call graph is a `booktabs` table.
+        """
         if isinstance(self._content, CallGraph):
             preamble, body = graph_table.PREAMBLE, graph_table.graph_latex(self._content)
         else:
@@ -66,12 +71,22 @@ class Drawing:
 
     @cached_property
     def svg(self) -> str:
+        """The picture, as the text of an SVG file."""
         with tempfile.TemporaryDirectory() as folder:
             self._save_picture(path := Path(folder, "drawing.svg"))
             return path.read_text(encoding="utf-8")
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a .txt, .svg, .png, .pdf or .tex file, whole or not at all."""
+        """Write the drawing to a file, whole or not at all.
+
+        Pictures use DejaVu Sans. A letter that it lacks is a box in PNG and PDF files.
+
+        Args:
+            path: A name that ends in `.txt`, `.svg`, `.png`, `.pdf` or `.tex`.
+
+        Raises:
+            OptionError: If the name has another ending, or the file cannot be written.
+        """
         form = format_of(path)
         if form in ("text", "latex"):
             write_text(path, getattr(self, form))

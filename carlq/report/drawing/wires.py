@@ -1,4 +1,4 @@
-"""The wires of a diagram: one for each register, or for its fields if an operation parts it."""
+"""The wires of a diagram: one for each register, or several if an operation splits it."""
 
 from __future__ import annotations
 
@@ -17,16 +17,17 @@ from carlq.report.drawing.registers import register_look
 
 _RANK = {name: rank for rank, name in enumerate(QUANTITIES)}
 _FOREIGN = "."
-"""Goes before the name of someone else's register, which may not mean what ours does."""
+"""Marks the register of a bloq from outside carlq, whose name may not mean what ours does."""
 
 
 class Wire(NamedTuple):
     """Consecutive qubits that are drawn as one line.
 
     Attributes:
-        symbol: Its mathematical name, which no other wire has.
-        words: What it holds, if that is known. Someone else's register has its name as its symbol.
-        register: The register that it is, or is a part of. Empty for work qubits.
+        symbol: The wire's mathematical name, which no other wire has. A register of a bloq from
+            outside carlq has its own name as its symbol.
+        words: What the wire holds, if that is known.
+        register: The register that the wire belongs to. Empty for work qubits.
     """
 
     symbol: Label
@@ -36,7 +37,7 @@ class Wire(NamedTuple):
 
 
 class _Named(NamedTuple):
-    """Qubits that hold a quantity: the copies from `first` to `last` of it, if those are not 0."""
+    """Qubits that hold a quantity. Of several copies, they hold those from `first` to `last`."""
 
     quantity: str
     qubits: range
@@ -45,6 +46,7 @@ class _Named(NamedTuple):
 
 
 def _fields(fields: Sequence[Field], qubits: Sequence[int]) -> Iterator[_Named]:
+    """Lay the fields out along `qubits`, and yield each copy that lies on consecutive ones."""
     for quantity, width, copies in fields:
         size = len(qubits) // int(copies) if width is None else int(width)
         for copy in range(1, copies + 1) if size else ():
@@ -54,7 +56,7 @@ def _fields(fields: Sequence[Field], qubits: Sequence[int]) -> Iterator[_Named]:
 
 
 def _names(call: PlacedBloq, only_lasting: bool = False) -> Iterator[_Named]:
-    """What a call says that its qubits hold: its specific registers, and all their fields."""
+    """Yield the quantities that a call names: its specific registers, and all their fields."""
     for register, span in layout(call.bloq).items():
         look = register_look(call.bloq, register)
         if span and look and (register in look.lasting or not only_lasting):
@@ -80,7 +82,7 @@ class _Cutter:
         self._symbols: dict[str, str] = {}
 
     def symbol(self, quantity: str) -> str:
-        """That of the quantity, with primes if another has taken it."""
+        """The quantity's symbol, with primes if another quantity has taken it."""
         if quantity not in self._symbols:
             symbol = (
                 QUANTITIES[quantity].symbol
@@ -93,10 +95,11 @@ class _Cutter:
         return self._symbols[quantity]
 
     def _edges(self, span: range, *, needed: bool) -> set[int]:
-        """Where a mark starts or stops inside `span`.
+        """The positions inside `span` at which a mark starts or stops.
 
         Args:
-            needed: Leave out the boxes and the readings that can stand on the whole of it.
+            needed: Whether to skip the boxes and the readings that could be drawn on the whole
+                span.
         """
         edges = set()
         for operation in self._operations:
@@ -147,7 +150,7 @@ class _Cutter:
         return sorted([*named, *rest], key=lambda wire: wire.qubits.start)
 
     def _rest(self, whole: _Named, parts: Sequence[_Named], register: str) -> list[Wire]:
-        """The qubits that keep the name of the whole. If they are cut, they are numbered from 1."""
+        """The wires for the qubits outside `parts`. If there are several, they get subscripts."""
         stops = [*(part.qubits.start for part in parts), whole.qubits.stop]
         starts = [whole.qubits.start, *(part.qubits.stop for part in parts)]
         spans: list[range] = []
@@ -169,7 +172,7 @@ def _numbers(first: int, last: int) -> str:
 
 
 def _joined(parts: Sequence[_Named], edges: set[int]) -> list[_Named]:
-    """Neighbouring copies of one quantity are one wire, unless an operation tells them apart."""
+    """Join neighbouring copies of one quantity, unless an operation tells them apart."""
     joined: list[_Named] = []
     for part in parts:
         if joined and part.first and (last := joined[-1]).quantity == part.quantity:
@@ -182,7 +185,7 @@ def _joined(parts: Sequence[_Named], edges: set[int]) -> list[_Named]:
 
 
 def _needed(parts: Sequence[_Named], whole: _Named, edges: set[int]) -> list[_Named]:
-    """Those that an operation singles out or cuts, as far as what is left stays in one piece."""
+    """The parts that an operation singles out or cuts, as far as the rest stays in one piece."""
     if not edges and whole.quantity != "work":
         return []
     bounds = edges | {whole.qubits.start, whole.qubits.stop}
@@ -206,7 +209,7 @@ def wires(
     """The wires for these operations of `bloq`.
 
     Args:
-        calls: Those that are drawn or have been opened. They lend their registers' names.
+        calls: The calls that are drawn or have been opened. Their registers give names to wires.
         size: The number of qubits, with the work qubits.
     """
     cutter, wholes = _Cutter(operations, calls), {}

@@ -1,4 +1,4 @@
-"""Any circuit in Clifford and T gates alone."""
+"""Rewriting any circuit in Clifford and T gates alone."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ from carlq.report.exports.gridsynth import Word, z_rotation
 
 MAX_ANGLES = 20_000
 FINEST = 1e-15
-"""Qiskit takes an angle as a double."""
+"""The finest precision of a rotation, since Qiskit takes an angle as a double."""
 
 _Step = tuple[Bloq, tuple[int, ...]]
 _T, _T_INVERSE = PhaseShift(Fraction(1, 8)), PhaseShift(Fraction(-1, 8))
@@ -32,13 +32,13 @@ _AND: list[_Step] = [
     *[(H, (2,)), (_T, (2,)), (CX, (1, 2)), (_T_INVERSE, (2,)), (CX, (0, 2))],
     *[(_T, (2,)), (CX, (1, 2)), (_T_INVERSE, (2,)), (H, (2,)), (_S_INVERSE, (2,))],
 ]
-"""On a target in |0>."""
+"""An And of qubits 0 and 1 into qubit 2, which must start in |0>."""
 _TOFFOLI: list[_Step] = [
     *[(H, (2,)), (_T, (0,)), (_T, (1,)), (_T, (2,)), (CX, (0, 1)), (_T_INVERSE, (1,))],
     *[(CX, (0, 1)), (CX, (0, 2)), (_T_INVERSE, (2,)), (CX, (1, 2)), (_T, (2,))],
     *[(CX, (0, 2)), (_T_INVERSE, (2,)), (CX, (1, 2)), (H, (2,))],
 ]
-"""A phase on each parity of the three qubits, as 4abc is their sum with alternating signs."""
+"""A Toffoli as a phase on each parity of three bits: 4abc is their sum with alternating signs."""
 
 
 def _shift(eighths: int) -> Iterator[_Step]:
@@ -55,7 +55,7 @@ def _about_z(turns: Fraction, precision: float) -> Word:
 
 @lru_cache(maxsize=2**12)
 def _steps(gate: Bloq, precision: float) -> tuple[list[_Step], Fraction]:
-    """Clifford and T gates for one of ours, and the turns of global phase that they leave out."""
+    """The Clifford and T gates for one gate, and the global phase, in turns, that they omit."""
     none = Fraction(0)
     if isinstance(gate, RotateY | PhaseShift):
         word = _about_z(gate.turns, precision)
@@ -77,7 +77,7 @@ def _steps(gate: Bloq, precision: float) -> tuple[list[_Step], Fraction]:
 
 @attrs.frozen(cache_hash=True)
 class _Lowered(WiredBloq):
-    """A bloq or a gate up to a global phase, on its own qubits and then its work qubits."""
+    """A bloq or a gate in Clifford+T, up to a global phase. Work qubits follow its own qubits."""
 
     bloq: Bloq
     precision: float
@@ -102,7 +102,7 @@ class _Lowered(WiredBloq):
 
 @lru_cache(maxsize=2**12)
 def _tally(bloq: Bloq) -> Counter[Bloq]:
-    """How often each gate stands in `bloq`."""
+    """How many times each gate occurs in `bloq`."""
     tally: Counter[Bloq] = Counter()
     for op in listing(bloq).ops:
         inside = {op.bloq: 1} if is_gate(op.bloq) else _tally(op.bloq)
@@ -114,14 +114,14 @@ def _tally(bloq: Bloq) -> Counter[Bloq]:
 class InCliffordT(WiredBloq):
     """A bloq with each rotation synthesized, and each Toffoli and And written out.
 
-    No such circuit has every global phase. This one comes within an eighth of a turn, and
-    `missing_phase` is the rest.
+    Clifford and T gates cannot make every global phase. This circuit's is within an eighth of a
+    turn of the right one, and `missing_phase` is the difference.
 
     Args:
-        precision: δ, for each rotation, in operator norm.
+        precision: δ, the error allowed in each rotation, in operator norm.
 
     Registers:
-        qubits: Those of the bloq's signature, and then its work qubits.
+        qubits: The qubits of the bloq's signature, and then its work qubits.
     """
 
     bloq: Bloq
@@ -138,7 +138,7 @@ class InCliffordT(WiredBloq):
 
     @cached_property
     def words(self) -> dict[Fraction, Word]:
-        """For each distinct angle, in turns, without its sign."""
+        """The synthesized gates for each distinct angle, in turns and without its sign."""
         angles = sorted({abs(gate.turns) for gate in self._rotations})
         if angles and self.precision < FINEST:
             raise LimitError(
@@ -171,7 +171,7 @@ class InCliffordT(WiredBloq):
 
     @property
     def missing_phase(self) -> Fraction:
-        """In turns."""
+        """The global phase that the gates leave out, in turns."""
         return self._phase - Fraction(round(4 * self._phase), 4)
 
     def wire(self, w: Wiring, qubits: Qubits) -> None:

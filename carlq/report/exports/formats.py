@@ -1,4 +1,4 @@
-"""The formats by name, which can be checked before anything is compiled."""
+"""The names of the export formats, and the checks that need no compiled circuit."""
 
 from importlib.util import find_spec
 from pathlib import Path

@@ -17,10 +17,11 @@ _ATTEMPTS = 3
 
 
 class Word(NamedTuple):
-    """exp(2πi·phase) times these gates, in the order they act, is close to a rotation.
+    """A sequence of gates that approximates a rotation about z.
 
     Attributes:
-        gates: "h", "x", or the eighths of a turn of a phase shift.
+        gates: In the order that they act: "h", "x", or a phase shift in eighths of a turn.
+        phase: The global phase, in turns, by which their product must be multiplied.
         distance: A bound on the error, in operator norm.
     """
 
@@ -38,7 +39,7 @@ def _turn(turns: Fraction) -> acb:
 
 
 def _distance(gates: tuple[str | int, ...], phase: Fraction, turns: Fraction) -> float:
-    """From Rz, in ball arithmetic, since a double loses more than a fine synthesis does."""
+    """Bound the gates' distance from Rz by ball arithmetic. Doubles are too coarse for that."""
     with working_precision(128 + len(gates)):
         fixed = {"h": acb_mat([[1, 1], [1, -1]]) / arb(2).sqrt(), "x": acb_mat([[0, 1], [1, 0]])}
         shifts = {n: acb_mat([[1, 0], [0, _turn(Fraction(n, 8))]]) for n in _EIGHTHS.values()}
@@ -54,10 +55,10 @@ def _distance(gates: tuple[str | int, ...], phase: Fraction, turns: Fraction) ->
 
 @lru_cache(maxsize=2**15)
 def z_rotation(turns: Fraction, precision: float) -> Word:
-    """exp(-iπ·turns·Z), within `precision`. That of -turns is its exact inverse.
+    """The gates for exp(-iπ·turns·Z), within `precision`. Those for -turns are the exact inverse.
 
     Raises:
-        LimitError: If the library's double precision cannot reach that.
+        LimitError: If Qiskit's double precision cannot reach `precision`.
     """
     from qiskit.synthesis import gridsynth_rz
 

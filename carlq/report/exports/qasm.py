@@ -1,4 +1,4 @@
-"""OpenQASM 2 and 3, a line at a time."""
+"""Writing a circuit in OpenQASM 2 or 3, a line at a time."""
 
 from __future__ import annotations
 
@@ -31,11 +31,11 @@ _TEMPLATES = {
     FREE: "",
 }
 _NAMED_PHASES = {1: "t", 2: "s", 4: "z", 6: "sdg", 7: "tdg"}
-"""By eighths of a turn."""
+"""The phase shifts that have names, by their angle in eighths of a turn."""
 
 
 def digits(number: Fraction, factor: decimal.Decimal | int = 1) -> str:
-    """number × factor to 17 significant digits, far outside the range of a double too."""
+    """Write number × factor to 17 significant digits, even far outside the range of a double."""
     value = _WIDE.multiply(_WIDE.divide(number.numerator, number.denominator), factor)
     return f"{value:.16e}" if value else "0.0"
 
@@ -55,10 +55,10 @@ def _template(gate: Bloq, version: int) -> str:
 
 
 def lines(bloq: Bloq, version: int, comments: Iterable[str]) -> Iterator[str]:
-    """The unitary of `bloq` on one register: its signature's qubits, then its work qubits.
+    """Yield the file for `bloq`. Its one register has the signature's qubits, then the work qubits.
 
     Args:
-        comments: Each is one line of ASCII.
+        comments: The comments at the top of the file, each one line of ASCII.
     """
     width = qubit_count(bloq)
     library = "qelib1" if version == 2 else "stdgates"

@@ -7,9 +7,9 @@ from carlq.errors import LimitError
 from carlq.numerals import number
 
 MAX_T = 10**17
-"""QDK counts in 64 bits, and its search does not end once they overflow."""
+"""The most T gates. QDK counts in 64 bits, and its search does not end once they overflow."""
 _SAFE_T = 5 * 10**14
-"""Up to here, the run time on QDK's default qubits stays below 2^64 ns."""
+"""Up to this many T gates, the run time on QDK's default qubits stays below 2^64 ns."""
 
 
 def logical_counts(total: Counts) -> dict[str, int]:

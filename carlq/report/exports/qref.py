@@ -17,14 +17,14 @@ from carlq.cost.synthesis import Prices, t_count
 from carlq.errors import LimitError
 
 MAX_ROUTINES = 1000
-"""QREF spells out a routine wherever it is called, so the tree ends at the depth that fits."""
+"""The most routines. QREF repeats one wherever it is called, so the tree is cut at a depth."""
 MAX_T = 10**4000
-"""Python reads no integer of more than 4,300 digits from JSON."""
+"""The most T gates, since Python reads no integer of more than 4,300 digits from JSON."""
 _EXACT_IN_BARTIQ = 10**15
 
 
 def _subroutines(bloq: Bloq) -> dict[Bloq, int]:
-    """The callees that are more than a gate and cost something. Someone else's bloq is a leaf."""
+    """The callees that cost something and are not gates. A bloq from outside carlq has none."""
     if not isinstance(plain(bloq), WiredBloq):
         return {}
     return {
@@ -61,7 +61,7 @@ def _identifier(bloq: Bloq) -> str:
 
 
 def _routine(bloq: Bloq, name: str, depth: int, prices: Prices) -> dict[str, Any]:
-    """Only leaves carry gate counts: the totals are for the reader to compile."""
+    """The QREF routine of a bloq. Only leaves carry gate counts, which the reader adds up."""
     resources = [{"name": "qubits", "type": "qubits", "value": qubit_count(bloq)}]
     own, children, prices = count_gates(bloq), [], prices.inside(bloq)
     for number, (callee, times) in enumerate(_subroutines(bloq).items() if depth else (), 1):

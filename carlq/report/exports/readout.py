@@ -1,4 +1,4 @@
-"""One run of a circuit, with one normalization for every variable, and where each is read."""
+"""One run as it is exported: one normalization for all variables, and where each is read."""
 
 from __future__ import annotations
 
@@ -24,7 +24,15 @@ MAX_OUTPUTS = 2**16
 
 
 class Output(NamedTuple):
-    """x(T) = offset + normalization × the amplitude of the state whose qubits `ones` are 1."""
+    """Where a variable, or an output that is a sum, is read in an exported circuit.
+
+    Its value at T is `offset` plus the normalization times the amplitude of one basis state.
+
+    Attributes:
+        name: The name of the variable or the output.
+        offset: The constant that is added.
+        ones: The qubits that are 1 in that basis state.
+    """
 
     name: str
     offset: float
@@ -59,7 +67,7 @@ class FileGuide:
 
     @cached_property
     def _normalizations(self) -> dict[int, Fraction]:
-        """That of each field, by the index of its first variable."""
+        """The normalization of each field, by the index of the field's first variable."""
         problem = self.circuit.problem
         if not self._holds_variables:
             return {0: self.circuit.exact_normalization()}
@@ -80,7 +88,7 @@ class FileGuide:
 
     @cached_property
     def bloq(self) -> Bloq:
-        """`circuit.bloq`, with any fields of a smaller unit damped to the largest."""
+        """The circuit, with each field damped so that all have the largest normalization."""
         bloq, points = self.circuit.bloq, self.circuit.problem.system.points
         if not self.is_damped:
             return bloq
@@ -107,7 +115,7 @@ class FileGuide:
         return self._output(self.circuit.output)
 
     def outputs(self) -> tuple[Output, ...]:
-        """Every variable, if the circuit holds at most `MAX_OUTPUTS`, or else its own output."""
+        """Every variable, if the circuit holds them all and they are few enough, or its output."""
         problem, size = self.circuit.problem, self.circuit.problem.size
         if not self._holds_variables:
             return (self.own_output(),)

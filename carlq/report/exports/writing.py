@@ -1,4 +1,4 @@
-"""`export`: check the limits, write the file, and say how to read it."""
+"""The public function `export`, and the `Export` that it returns."""
 
 from __future__ import annotations
 
@@ -33,19 +33,25 @@ _OUTPUTS_IN_COMMENTS = 32
 
 @attrs.frozen(eq=False, kw_only=True)
 class Export:
-    """What was exported, and how to read it.
+    """What `export` wrote, and how to read it.
 
     Attributes:
         format: `qasm`, `qasm3`, `cirq`, `qref` or `qdk`.
         settings: The problem's name and every setting, whether given or chosen.
-        counts: Of what the file holds.
-        normalization: N. An int where a float would overflow.
-        outputs: The `name`, `offset` and `ones` of each variable, in a format that lists gates.
-        damped: Whether a last rotation brings fields of different units to one normalization.
-        clifford_t: With `gates="clifford+t"`, what synthesis came to: the real `t` beside the
-            model's `model_t`, and the other keys that `carlq export --json` gives.
+        counts: The counts of what the file holds: one run, or the whole computation.
+        normalization: N, the factor from an amplitude to a value. It is an `int` where a float
+            would overflow.
+        outputs: For each variable, or for an output that is a sum, its `name`, its `offset`, and in
+            `ones` the qubits that are 1 in its basis state. Empty for `qref` and `qdk`.
+        damped: Whether a further qubit and a last table of rotations bring fields of different
+            units to one normalization. If not, a file of gates is exactly `circuit.bloq`.
+        clifford_t: None unless `gates="clifford+t"`. Then `t` is the real T count of one run,
+            `model_t` is the estimate's, and `t_in_file` counts the T gates in the unitary file.
+            `angles` is the number of distinct angles, and `precision` is the error δ of each.
+            `error` bounds how far synthesis moves a variable. Multiply amplitudes by exp(i
+            `global_phase`), which these gates cannot make.
         warnings: What a reader of the file has to know.
-        text: The file's contents, when no path was given.
+        text: The file's contents if no path was given, and otherwise None.
     """
 
     format: str
@@ -79,7 +85,7 @@ class Export:
 
 
 def _comments(result: Export, readout: FileGuide) -> Iterator[str]:
-    """Whatever can hold a user's text is quoted as JSON, which is one line of ASCII."""
+    """Yield a QASM file's comments. Users' text is quoted as JSON, which is one line of ASCII."""
     yield f"carlq {json.dumps(result.settings)}"
     yield "From |0...0>: x(T) = offset + normalization * amplitude of the state with `ones` set."
     yield f"normalization {qasm.digits(readout.normalization)}"
@@ -104,7 +110,10 @@ def _check_size(gates: int, format: str, about: str = "") -> None:
 def _synthesized(
     readout: FileGuide, estimate: Estimate, format: str
 ) -> tuple[Bloq, dict[str, Any]]:
-    """The run in Clifford+T, at the estimate's precision or any finer one that the file needs."""
+    """The run in Clifford+T, and `Export.clifford_t`.
+
+    The precision is the estimate's, or a finer one if the file needs it.
+    """
     counts, errors = estimate.logical.counts(readout.bloq), estimate.errors
     log_precision, price = estimate.logical.log_precisions[0], estimate.logical.t_per_rotation
     if not estimate.amplification and readout.normalization and counts.rotations:
@@ -182,19 +191,36 @@ def export(
     format: str = "qasm",
     gates: str = "rotations",
 ) -> Export:
-    """Write a circuit for another tool. The file is written whole, or left as it was.
+    """Write a circuit, or its counts, in the format of another tool.
+
+    A file of gates is unitary, on one register: the qubits of `circuit.bloq`, then its work qubits.
+    Starting from all zeros, each of the result's `outputs` has the value
+
+        x(T) = offset + normalization × amplitude of the basis state whose qubits `ones` are 1
+
+    If another method replaced the default one in `compile` and cannot be exported as asked, the
+    default method's circuit is exported. The result's `settings` name the method.
 
     Args:
-        circuit: From `compile`.
-        path: Where to write. With None, the contents are the result's `text`.
-        format: `qasm` (OpenQASM 2), `qasm3` or `cirq` for the gates of one run; `qref` or `qdk`
-            for the counts of the whole amplitude estimation.
+        circuit: A circuit from `compile`. Of a chain of segments, give one of its `circuits`.
+        path: The file, which is written whole or left as it was. With None, the contents are the
+            result's `text`. The name never decides the format.
+        format: For the gates of one run, `qasm` (OpenQASM 2), `qasm3` or `cirq` (Cirq's JSON). For
+            the whole amplitude estimation, `qref` (its call graph, for Bartiq) or `qdk` (its
+            logical counts, for Microsoft's estimator).
         gates: `rotations` keeps rotations and Toffolis as they are. `clifford+t` synthesizes them,
-            which needs Qiskit.
+            which needs Qiskit: `pip install 'carlq[synthesis]'`.
+
+    Returns:
+        An `Export`, whose attributes say how to read the file.
 
     Raises:
-        OptionError: If the format is unknown, or the file cannot be written.
-        LimitError: If the circuit is too large for the format.
+        OptionError: If the format or the gates are unknown or do not suit each other, or the file
+            cannot be written.
+        LimitError: Before anything is written, if there are over 10,000,000 gates for QASM, 200,000
+            gates for Cirq, 1e4000 T gates for QREF or 1e17 T gates for QDK. Also if over 65,536
+            variables would be listed and no `output` was named, or if `clifford+t` needs over
+            20,000 distinct angles or a precision below 1e-15.
     """
     if not isinstance(circuit, Circuit):
         raise OptionError(

@@ -1,4 +1,4 @@
-"""The columns of a table, and the choice among them."""
+"""The columns that a table can have, and reading a user's choice of them."""
 
 from __future__ import annotations
 
@@ -20,12 +20,13 @@ Choice = str | Sequence[str | tuple[str, Callable[[Row], Any]]] | None
 
 @attrs.frozen
 class Column:
-    """A column, by its name in CSV and JSON.
+    """One column of a table.
 
     Args:
-        heading: For people. A newline is where a narrow table breaks it.
-        symbol: The heading in LaTeX, where it is mathematics.
-        derive: The value in a row that has an estimate, for a column of the user's own.
+        name: The column's name in CSV and JSON.
+        heading: The heading that people read. A newline marks where a narrow table breaks it.
+        symbol: The heading in LaTeX, if it is mathematics.
+        derive: For a column of the user's own, gives the value in a row that has an estimate.
         shared: The value in every row, for a setting that is not swept.
     """
 
@@ -56,7 +57,7 @@ class Column:
         return value.item() if hasattr(value, "item") else value
 
     def text(self, row: Row) -> str:
-        """A setting has every digit, since c can sit next to a pole. The rest have three."""
+        """A cell's text. A setting has every digit, as c can be near a pole. Others have three."""
         value = self.value(row)
         if value is None:
             if self.name in ("truncation_error", "total_error") and not row.failure:
@@ -133,7 +134,7 @@ _SYMBOLS = {"L": "points", "K": "order", "c": "scale", "M": "cutoff", "N": "norm
 
 
 def named_columns(choice: Choice, option: str = "--columns") -> list[Column]:
-    """The columns of a choice, each once."""
+    """The columns that a choice names, each once. `option` is the flag that errors name."""
     columns: list[Column] = []
     for item in [choice] if isinstance(choice, str) else choice or ():
         match item:
@@ -153,6 +154,7 @@ def named_columns(choice: Choice, option: str = "--columns") -> list[Column]:
 
 
 def _look_up(word: str, option: str) -> list[Column]:
+    """The columns of one name or group. For a plot, only those that hold numbers."""
     if word.startswith(PARAMETER):
         return [COLUMNS[word]]
     name = _SYMBOLS.get(word, word.lower().replace("-", "_"))
@@ -171,7 +173,7 @@ def _look_up(word: str, option: str) -> list[Column]:
 
 
 def chosen_columns(results: Results, choice: Choice) -> list[Column]:
-    """Those chosen, after any swept setting that they leave out, so that no row is anonymous."""
+    """The chosen columns, after any swept setting that they lack, which tells the rows apart."""
     columns = named_columns("default" if choice is None else choice)
     if choice is None and not any(row["scale"] or row["cutoff"] for row in results.rows):
         columns = [column for column in columns if column.name not in ("scale", "cutoff")]
@@ -184,7 +186,7 @@ def chosen_columns(results: Results, choice: Choice) -> list[Column]:
 
 
 def filled(column: Column, results: Results, option: str = "--columns") -> Column:
-    """With the recipe's value in every row, if it is for a setting that the rows do not hold."""
+    """The column with its `shared` value, if it is for a setting that the rows do not hold."""
     name, recipe = column.name, results.recipe
     if column.derive or name in COLUMNS or name in recipe.axes:
         return column

@@ -22,7 +22,7 @@ def as_frame(results: Results, choice: Choice) -> pandas.DataFrame:
 
 
 def _series(values: list[Any]) -> pandas.Series:
-    """Left to itself, pandas would round whole numbers to doubles where one is missing or large."""
+    """A series with exact whole numbers. Pandas would round them if one is missing or large."""
     present = [value for value in values if value is not None]
     if not all(type(value) is int for value in present):
         is_huge = any(type(value) is int and abs(value) > 2**53 for value in present)

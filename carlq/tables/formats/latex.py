@@ -49,7 +49,7 @@ def _heading(column: Column) -> str:
 
 
 def _width(text: str) -> float:
-    """About that of a cell or a line of a heading, and not less."""
+    """A slight overestimate of the width, in points, of a cell or a line of a heading."""
     if (match := _NUMBER.fullmatch(text)) and match[2] is not None:
         exponent = int(match[2])
         power = _EXPONENT_DIGIT * (len(str(exponent)) + (exponent < 0)) + 0.5
@@ -98,6 +98,7 @@ def _notes(sheet: Sheet, rows: range) -> dict[str, str]:
 
 
 def _lines(sheet: Sheet, rows: range, tabulars: int) -> int:
+    """The lines of a page that these rows take, in so many tabulars and with their notes."""
     notes = sum(len(note) // _NOTE_LETTERS + 1 for note in _notes(sheet, rows).values())
     return tabulars * (len(rows) + _HEADING_LINES) + notes
 

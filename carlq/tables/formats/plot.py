@@ -1,4 +1,4 @@
-"""Columns of a table against a swept setting, on logarithmic axes."""
+"""A plot of some columns of a table against a swept setting, on logarithmic axes."""
 
 from __future__ import annotations
 
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 _DEFAULT = "normalization,total_t,total_qubits"
 _DOUBTS = ("inaccurate", "infinite", "unknown", "smaller_grid")
+"""The kinds of note that give a row a hollow marker."""
 _MARKERS = "osD^v<>ph"
 _DASHES = "-", "--", "-.", ":"
 _NAMES = {
@@ -31,7 +32,7 @@ _NAMES = {
     "cutoff": "cutoff M",
     "normalization": "normalization N",
 }
-"""For an axis, where a table has only the symbol."""
+"""The label of an axis, for each column whose heading in a table is only a symbol."""
 _LINEAR = ("order", "time", "scale", "cutoff", "degree", "confidence", "margin", "x0")
 _MAX_LEGEND = 16
 _MAX_EXPONENT = 100
@@ -107,7 +108,7 @@ def _name(column: Column) -> str:
 
 
 def _styles(lines: dict[str, list[Row]]) -> Iterator[dict[str, Any]]:
-    """Each line has its method's colour. Several of one method differ in shade, dash and marker."""
+    """Yield each line's style. Lines of one method share a colour, and differ in shade and dash."""
     methods = [rows[0].asked["method"] for rows in lines.values()]
     for index, method in enumerate(methods):
         place, count = methods[:index].count(method), methods.count(method)

@@ -1,4 +1,4 @@
-"""The caption, cells and notes of a table, which every format for people shares."""
+"""The caption, cells and notes of a table, which text, Markdown, HTML and LaTeX share."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ _PHYSICAL_NOTES = ("infeasible", "extrapolated")
 
 @attrs.frozen
 class Sheet:
-    """A table as plain text. Each row ends with the letters of its notes."""
+    """A table as plain text. Each row is its cells, and then the letters of its notes."""
 
     caption: str
     columns: list[Column]
@@ -58,6 +58,7 @@ def caption(results: Results) -> str:
 
 
 def provenance(results: Results) -> str:
+    """A line with the version of carlq and the command that make the table."""
     source = results.recipe.source
     digest = "" if source.kind == "built-in" else f" (problem SHA-256 {source.identity})"
     own = results.recipe.own_bloqs

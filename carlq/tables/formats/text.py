@@ -20,7 +20,7 @@ _NOTE_WIDTH = 100
 
 
 def as_text(results: Results, choice: Choice, width: int | None = None) -> str:
-    """With `width`, the columns that do not fit go on below, beside the swept settings again."""
+    """The table as text. Columns past `width` continue below, with the swept settings repeated."""
     sheet = sheet_of(results, choice)
     headings = [["", *column.heading.split("\n", 1)][-2:] for column in sheet.columns]
     grid = [([plain(heading[line]) for heading in headings], "") for line in (0, 1)] + sheet.rows
@@ -57,7 +57,7 @@ def as_markdown(results: Results, choice: Choice) -> str:
 
 
 def as_html(results: Results) -> str:
-    """For a notebook, whose Markdown would set even an escaped $ as mathematics."""
+    """The table as HTML, for a notebook, whose Markdown sets even an escaped $ as mathematics."""
     sheet = sheet_of(results, None)
     grid = [([plain(column.label) for column in sheet.columns], "notes"), *sheet.rows]
     rows = [[*cells, last] if sheet.notes else cells for cells, last in grid]
@@ -71,7 +71,7 @@ def as_html(results: Results) -> str:
 
 
 def as_csv(results: Results, choice: Choice) -> str:
-    """Every digit, and by default every column. A point that has not run says so in `marks`."""
+    """The table as CSV, with every digit. A row that has not run is marked `not_run`."""
     columns = chosen_columns(results, "all" if choice is None else choice)
     finished = {row.point: row for row in results.rows}
     lines: list[list[object]] = [[*(c.name for c in columns), "marks", "notes", "source"]]

@@ -1,4 +1,4 @@
-"""The formats of a table, and the files that it is kept in."""
+"""Choosing a table's format by its name or a file's suffix, and checking the files to write."""
 
 from __future__ import annotations
 
@@ -45,7 +45,7 @@ def format_of(path: File) -> str:
 def checked_files(
     save: File | Iterable[File] | None, inputs: Iterable[File] = (), origin: File | None = None
 ) -> list[File]:
-    """The files to write, once it is known that none is an input or another of them.
+    """List the files to write. Refuse one that is an input, or is named twice.
 
     Args:
         origin: The file that the table was loaded from, which only its JSON may replace.

@@ -1,1 +1,1 @@
-"""The settings of a table, and the making and saving of its rows."""
+"""The settings of a table, and the computing and saving of its rows."""

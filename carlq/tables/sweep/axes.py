@@ -61,7 +61,7 @@ def axis_values(axis: str, given: Any) -> tuple[Any, ...]:
 def swept_values(
     parameters: Mapping[str, Any], settings: Mapping[str, Any]
 ) -> dict[str, tuple[Any, ...]]:
-    """The `axis_values` of each parameter and setting, if their combinations are few enough."""
+    """The `axis_values` of each parameter and setting. Too many combinations are refused."""
     given = {f"{PARAMETER}{name}": own for name, own in parameters.items()} | dict(settings)
     values = {name: axis_values(name, own) for name, own in given.items()}
     if (size := math.prod(map(len, values.values()))) > MAX_ROWS:
@@ -138,7 +138,7 @@ def _checked(axis: str, value: Any) -> Any:
 
 
 def _is_chosen(axis: str) -> bool:
-    """Whether `auto` leaves its value to carlq."""
+    """Whether the setting takes the word `auto`, which leaves its value to carlq."""
     return axis == "points" or (axis in OPTIONS and OPTIONS[axis].default is None)
 
 
@@ -154,6 +154,7 @@ def _grammar(axis: str) -> Ranges:
 
 
 def _typed(axis: str, text: str) -> Iterable[Any]:
+    """The values that a line of text gives to a setting."""
     values: Iterable[Any]
     if axis == "output":
         return _separated(text) or [text]
@@ -197,7 +198,10 @@ def _range_or_text(axis: str, word: str) -> Iterable[Any]:
 
 
 def _states(axis: str, text: str) -> Iterator[Any]:
-    """Several values only if one is in brackets, a range or a word: 0.1,0.6 is a single value."""
+    """Yield the states in the text. It has several only if one is in brackets, a range or a word.
+
+    So 0.1,0.6 is a single state.
+    """
     words = _separated(re.sub(r"\]\s+\[", "],[", text))
     apart = (w[0] == "[" or _is_range(w) or (axis == "about" and w in POINTS) for w in words)
     if not any(apart):
@@ -208,6 +212,6 @@ def _states(axis: str, text: str) -> Iterator[Any]:
 
 
 def _errors(word: str) -> Iterable[Any]:
-    """A number or a range. With a per cent sign, each of its values is a percentage."""
+    """The errors in a number or a range. With a per cent sign, each of them is a percentage."""
     values = _grammar("error").values(word.replace("%", ""))
     return (f"{value}%" if "%" in word else value for value in values)

@@ -24,7 +24,7 @@ _OF_THE_PROBLEM = ("points", "x0", "output", "about", "basis")
 
 
 def check_recipe(recipe: Recipe) -> str:
-    """Raise what would be wrong with a setting once the sweep began. Returns the title."""
+    """Raise any error that a setting would cause in the sweep, and return the table's title."""
     for name, value in recipe.fixed.items():
         if name in OPTIONS:
             axis_values(name, value)
@@ -57,7 +57,7 @@ def check_recipe(recipe: Recipe) -> str:
 
 
 def _samples(recipe: Recipe) -> Iterator[dict[str, Any]]:
-    """Enough rows to hold each value that must suit the problem."""
+    """Yield the settings of enough rows to include each value that must suit the problem."""
     first = {
         axis: next((value for value in values if value is not None), None)
         for axis, values in recipe.axes.items()
@@ -69,7 +69,7 @@ def _samples(recipe: Recipe) -> Iterator[dict[str, Any]]:
 
 
 def _refusals(recipe: Recipe, problem: Problem, settings: Settings) -> Iterator[Any]:
-    """Why each method and regularizer is refused, and then None if one is not."""
+    """Yield the error for each pair of method and regularizer, or None at the first that works."""
     methods = METHODS if BEST in recipe.axes["method"] else recipe.axes["method"]
     kinds = recipe.axes.get("regularizer", [settings.regularizer])
     for method, kind in itertools.product(methods, kinds):

@@ -1,4 +1,4 @@
-"""One point of a sweep, estimated and made into a row."""
+"""Estimating one combination of a sweep's settings, and making it into a row."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ _COUNTS = ("toffoli", "rotations", "t", "qubits")
 
 
 def estimate_row(recipe: Recipe, point: Point) -> Row:
-    """The row of a point. Whatever goes wrong is its note, so that the other points go on."""
+    """The row of one point. An error becomes the row's note, so that the other points go on."""
     asked = dict(zip(recipe.axes, point, strict=True))
     options = recipe.options(asked) | dict(recipe.own_bloqs.keywords)
     try:

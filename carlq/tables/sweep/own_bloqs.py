@@ -20,7 +20,7 @@ from carlq.problem.problem import Problem
 
 @attrs.frozen
 class OwnBloqs:
-    """The `encodings` and `initial_state` of `compile`.
+    """The user's `encodings` and `initial_state`, as `compile` takes them.
 
     Args:
         descriptions: What a cost depends on, for each of `F1`, `F2`, ... and `initial_state`.

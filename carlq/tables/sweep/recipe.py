@@ -39,14 +39,15 @@ _AS_IN_FORMAT_1 = {"margin": 0.0, "about": "default", "basis": "fields"}
 
 @attrs.frozen
 class Recipe:
-    """A sweep over every combination of the axes' values.
+    """A sweep over every combination of the axes' values. An axis is a setting with its values.
 
     Args:
         source: The problem.
-        axes: The values of each further setting that is swept, and then of each of `AXES`. None is
-            left to carlq to choose.
-        fixed: The value of the rest of `FIXED`, in JSON's types. One read from format 1 has fewer.
-        own_bloqs: The user's, which stand in for some of carlq's.
+        axes: The values of each swept setting that is not in `AXES`, and then of each of `AXES`. A
+            value of None is left to carlq to choose.
+        fixed: The value of the rest of `FIXED`, in JSON's types. A recipe that was read from an
+            older format lacks the later settings.
+        own_bloqs: The user's own bloqs, which stand in for some of carlq's.
     """
 
     source: Source
@@ -56,7 +57,7 @@ class Recipe:
 
     @classmethod
     def of(cls, source: Source, settings: Mapping[str, Any]) -> Recipe:
-        """Check each of `AXES` and `FIXED` as a user gives it."""
+        """Make a recipe from the user's value of each of `AXES` and `FIXED`, and check them."""
         parameters = settings["parameters"] or {}
         if not isinstance(parameters, Mapping):
             raise OptionError("parameters must map names to values, such as {'r': 2.5}.")
@@ -75,7 +76,7 @@ class Recipe:
         return cls(source, axes, {name: single[name] for name in FIXED if name in single})
 
     def upgraded(self) -> Recipe:
-        """With every setting of today."""
+        """The same recipe, with a value for each setting that its saved format lacked."""
         defaults = {name: option.default for name, option in OPTIONS.items()}
         known = defaults | _AS_IN_FORMAT_1 | dict(self.fixed)
         return attrs.evolve(self, fixed={n: known[n] for n in FIXED if n not in self.axes})
@@ -90,7 +91,7 @@ class Recipe:
 
     @property
     def shared(self) -> dict[str, Any]:
-        """The settings that are not axes, named and valued as they would be if they were."""
+        """The settings that are not axes, with the names and the types that axes would have."""
         shared = dict(self.upgraded().fixed)
         if (x0 := shared.get("x0")) is not None:
             shared["x0"] = number_or_text(setting_text(x0))
@@ -98,7 +99,10 @@ class Recipe:
         return {PARAMETER + name: number_or_text(value) for name, value in parameters} | shared
 
     def difference(self, other: Recipe) -> str | None:
-        """What, apart from the axes of both, would make a row of `other` differ from ours."""
+        """Name a setting that makes the rows of `other` differ from ours, or return None.
+
+        An axis of both recipes never counts, since each row has its own value.
+        """
         ours, theirs = self.shared, other.shared
         changed = [
             name.removeprefix(PARAMETER)
@@ -112,7 +116,7 @@ class Recipe:
         return changed[0] if changed else None
 
     def problem(self, asked: Mapping[str, Any], *, warn: bool = False) -> Problem:
-        """That of the row with this value on each axis."""
+        """The problem of the row that has these values on the axes."""
         values = {**self.fixed, **asked}
         return self.source.load(values["x0"], values["points"], self._parameters(asked), warn=warn)
 
@@ -121,18 +125,18 @@ class Recipe:
         return {**self.fixed["parameters"], **swept}
 
     def changes(self, asked: Mapping[str, Any]) -> list[str]:
-        """The words of the options that give `estimate` the problem of that row."""
+        """The command-line words that give `estimate` the problem of the row `asked`."""
         values = {name: {**self.fixed, **asked}[name] for name in ("x0", "points")}
         values |= {PARAMETER + name: value for name, value in self._parameters(asked).items()}
         given = ((name, value) for name, value in values.items() if value is not None)
         return [word for name, value in given for word in axis_words(name, [value])]
 
     def options(self, asked: Mapping[str, Any]) -> dict[str, Any]:
-        """The value of every option of `estimate` in that row."""
+        """The value of every option of `estimate` in the row `asked`."""
         return {name: value for name, value in {**self.fixed, **asked}.items() if name in OPTIONS}
 
     def command(self) -> str:
-        """The command line, with every setting spelt out but the usual task."""
+        """The command line that makes the table. It spells out every setting but `--task value`."""
         fixed = dict(self.fixed)
         parameters = {PARAMETER + name: [value] for name, value in fixed.pop("parameters").items()}
         values = {**parameters, **self.axes, **{name: [value] for name, value in fixed.items()}}

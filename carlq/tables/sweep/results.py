@@ -20,11 +20,16 @@ FAILURES = ("failed", "unreachable")
 
 @attrs.frozen
 class Row:
-    """One point of a sweep. `row[name]` is the value in a column, or None if there is none.
+    """One combination of a table's settings, and its estimate.
+
+    `row[name]` is the value in a column, or None if the row has none. A row holds the swept
+    settings, and always `method`, `points`, `time`, `error`, `order`, `scale` and `cutoff`, but no
+    other setting.
 
     Attributes:
-        asked: The value on each axis of the recipe, in its order. None was left to carlq to choose.
-        values: What was chosen and counted, by column.
+        asked: The value that was asked for, for each of those settings. None was left to carlq to
+            choose.
+        values: What was chosen and counted, by column. Empty if the row has no estimate.
         notes: What anyone who quotes the row has to know, by kind.
     """
 
@@ -38,7 +43,7 @@ class Row:
 
     @property
     def failure(self) -> str | None:
-        """Why the row has no estimate."""
+        """Why the row has no estimate, or None if it has one."""
         return next((self.notes[kind] for kind in FAILURES if kind in self.notes), None)
 
     def __getitem__(self, name: str) -> Any:
@@ -61,10 +66,11 @@ class Results:
 
     @property
     def complete(self) -> bool:
+        """Whether every combination of the settings has its row."""
         return len(self.rows) == self.size
 
     def rows_for(self, recipe: Recipe) -> list[Row]:
-        """As rows of a recipe that has no `difference` from ours, though it may sweep more."""
+        """Our rows as rows of `recipe`, which has no `difference` from ours but may sweep more."""
         shared = self.recipe.shared
         return [
             attrs.evolve(

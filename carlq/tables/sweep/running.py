@@ -21,7 +21,7 @@ from carlq.tables.sweep.recipe import Recipe
 from carlq.tables.sweep.results import Results
 
 _QUICK_SAVE = 0.1
-"""Seconds. While saving is quicker than this, it follows every row."""
+"""While saving the table takes fewer seconds than this, it is saved after every row."""
 _SAVING_SHARE = 0.1
 """The share of the time that slower saving may take."""
 
@@ -82,7 +82,7 @@ def starting_point(recipe: Recipe, earlier: Sequence[Results]) -> Results:
 
 
 def finish(start: Kind, keeper: RowKeeper, from_saved: bool, **sweep: Any) -> Kind:
-    """`start` with every row. Nothing is saved before there is a row to save.
+    """Compute the rows that `start` lacks. Nothing is saved before there is a row to save.
 
     Args:
         from_saved: Whether the recipe is that of an existing table.

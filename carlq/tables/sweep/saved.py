@@ -1,4 +1,4 @@
-"""A table as JSON, and back. Every release reads every earlier `format_version`."""
+"""Writing a table as JSON, and reading it back. Every release reads every earlier format."""
 
 from __future__ import annotations
 
@@ -62,14 +62,14 @@ def _value_types(axis: str) -> tuple[type, ...]:
 
 
 def _format_version(recipe: Recipe) -> int:
-    """A table that was read from an older format is saved in it again."""
+    """The format to save in. A table that was read from an older format keeps that format."""
     settings = {name for name in (*recipe.axes, *recipe.fixed) if name in FIXED}
     older = (version for version, names in _FIXED_BY_VERSION.items() if settings == {*names})
     return next(older, FORMAT_VERSION)
 
 
 def as_json(results: Results) -> str:
-    """ASCII, with one row on each line."""
+    """The table as JSON in ASCII, with one row on each line."""
     recipe = results.recipe
     head = {
         "format": FORMAT,
@@ -117,7 +117,7 @@ def _row_record(row: Row) -> dict[str, Any]:
 
 
 def read(path: str | os.PathLike[str]) -> Results:
-    """Check the form of a saved table. Its settings are checked further only if it is run."""
+    """Read a saved table and check its form. Its settings are checked further only if it is run."""
     try:
         return _results(_parse(Path(path)))
     except CarlqError as error:

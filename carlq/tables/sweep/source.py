@@ -30,7 +30,7 @@ KINDS = ("built-in", "toml", "npz", "mat", "object")
 
 @attrs.frozen
 class Source:
-    """A built-in problem, the contents of a file, or a `Problem`. Equal sources give equal rows.
+    """A built-in problem, the contents of a file, or a `Problem`.
 
     Args:
         kind: One of `KINDS`.
@@ -70,7 +70,7 @@ class Source:
     def load(
         self, x0: Any, points: int | None, parameters: Mapping[str, Any], *, warn: bool = False
     ) -> Problem:
-        """The problem. Every row loads it, so what is doubtful in a file is said on request."""
+        """Build the problem. Every row does so, so a file's warnings are given only with `warn`."""
         with warnings.catch_warnings(record=True, action="always") as doubts:
             problem, path = self._load(x0, points, parameters)
         for doubt in (doubts or ()) if warn else ():
