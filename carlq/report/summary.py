@@ -12,6 +12,7 @@ from carlq.cost.estimate import Estimate
 from carlq.cost.symbolic import assumptions
 from carlq.methods.shared.diagnosis import liu_ratio
 from carlq.numerals import number
+from carlq.problem.messages import plain
 from carlq.report import cost_table
 from carlq.report.sections import Columns, Flags, Paragraph, Section, Title, as_text
 from carlq.report.solution import expansion_lines
@@ -63,7 +64,7 @@ def circuit_section(circuit: Circuit) -> Section:
         polynomial += f", phase gradient of {circuit.gradient_bitsize} bits"
     if (ratio := liu_ratio(circuit.problem, settings.time)) is not None:
         polynomial += f", Liu et al.'s ratio {number(ratio)}"
-    title = f"{facts['problem']}: {facts['output']} at t = {facts['time']:g}"
+    title = plain(f"{facts['problem']}: {facts['output']} at t = {facts['time']:g}")
     return [
         Title(f"{title}, {facts['method']} circuit"),
         Paragraph(", ".join(values) + note),

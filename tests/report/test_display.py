@@ -182,3 +182,10 @@ def test_a_definition_that_only_an_output_can_use_is_shown():
     )
     assert "Definitions: mass = sum(u), half = mass/2" in str(problem)
     assert r"\text{sum(u)}" in problem._repr_latex_()
+
+
+def test_the_names_in_a_circuits_title_cannot_steer_a_terminal():
+    old = carlq.load("logistic")
+    problem = carlq.Problem("a\x1b[2J\nb", old.system, ("x\x07",), old.centre, old.scales)
+    circuit = carlq.compile(problem, order=2, scale=2, time=0.1)
+    assert "a [2J b: x at t = 0.1, tuned circuit" in str(circuit).splitlines()
