@@ -13,7 +13,7 @@ import numpy as np
 
 from carlq.diagrams import stability_axes as grids
 from carlq.errors import LimitError, OptionError
-from carlq.options import Settings
+from carlq.options import Settings, picked
 from carlq.parallel.workers import run_sweep
 from carlq.problem.messages import shown
 from carlq.problem.origin import starting_from
@@ -183,7 +183,8 @@ def stability(
     _check_mapped(problem, regularizer)
     paper = grids.paper_grid(problem, diagram)
     kind = regularizer or ("piecewise" if paper else "smooth")
-    settings = Settings(time=time, cutoff=cutoff, regularizer=kind, output=output)
+    given = {"time": time, "cutoff": cutoff, "regularizer": kind, "output": output}
+    settings = picked(Settings, given)
     if (switch := first_switch(problem, settings.time)) is not None:
         raise OptionError(
             f"the equations switch at t = {switch:g}, and a diagram is of one series. Lower --time."
