@@ -14,7 +14,7 @@ import sympy
 from qualtran import QAny, QBit
 from qualtran.symbolics import SymbolicFloat, SymbolicInt, is_symbolic
 
-from bloqs.algorithms.hamiltonian_simulation import SignalProcessing, finite, small
+from bloqs.algorithms.hamiltonian_simulation import SignalProcessing
 from bloqs.algorithms.inversion import InversePolynomial
 from bloqs.algorithms.phase_factors import ANGLE_SHARE, PhaseFactor
 from bloqs.core.base import DTypes, WiredBloq
@@ -22,6 +22,7 @@ from bloqs.core.encoding import WiredEncoding, standard_form
 from bloqs.core.gates import CX, THETA, H, RotateY, S, X
 from bloqs.core.symbols import Field, Look
 from bloqs.core.wiring import Outline, Qubit, Qubits, Wiring, equal_to
+from bloqs.primitives.arguments import builtin, finite, only_symbols, small
 
 
 @attrs.frozen(cache_hash=True)
@@ -57,27 +58,38 @@ class ProjectorPhase(WiredBloq):
 
 @attrs.frozen(cache_hash=True)
 class LinearSolver(SignalProcessing):
-    """A block encoding of L⁻¹, for any square L, in about κ·ln(2/error) queries.
+    """A block encoding of L⁻¹, for any invertible matrix L, in about κ·ln(2/error) queries.
 
-    Its α is between 1 and about √ln(2/error)/2 times κ/α(L). Counting needs only the degree, and
-    takes every phase factor as a general angle. Under a control, only one query is controlled.
+    It applies the polynomial of Chebyshev iteration, which stands for 1/x, to the singular values
+    of L by the quantum singular value transformation. Its normalization is
+
+        α = c·κ/α(L)
+
+    The factor c is at least 1, and grows about as √(ln(2/error))/2 for a small error.
+
+    Under a control, only one query is controlled. Counting needs only the degree, and takes every
+    phase factor as a general angle. The phase factors are found in double precision when the
+    circuit is simulated, drawn or exported, up to a degree of 131,072.
 
     Args:
         encoding: Any Qualtran block encoding of L.
         condition_number: κ, at least α(L)·‖L⁻¹‖. It is taken at its word, both for L and for the
             block that stands for it.
         error: A bound on the distance from L⁻¹ in operator norm, as a share of κ/α(L).
-        queries: For symbolic counts, what stands for the degree.
+        queries: For symbolic counts, a symbol that stands for the degree.
 
     Registers:
-        system: That of L.
-        ancilla: The signal qubit, then those of the encoding.
+        system: What L acts on.
+        ancilla: The signal qubit, and then the ancillas of the encoding.
+
+    References:
+        Gilyén, Su, Low and Wiebe, *Quantum singular value transformation and beyond*.
     """
 
     encoding: WiredEncoding = attrs.field(converter=standard_form)
-    condition_number: SymbolicFloat = attrs.field(validator=finite)
-    error: float = attrs.field(default=1e-6, validator=small)
-    queries: SymbolicInt | None = attrs.field(default=None, kw_only=True)
+    condition_number: SymbolicFloat = attrs.field(converter=builtin, validator=finite(1))
+    error: float = attrs.field(default=1e-6, converter=builtin, validator=small)
+    queries: SymbolicInt | None = attrs.field(default=None, kw_only=True, validator=only_symbols)
     look = Look(
         "linear solver",
         "L^−1",
@@ -85,12 +97,6 @@ class LinearSolver(SignalProcessing):
         unfolds=True,
         holds={"ancilla": (Field("signal", 1),)},
     )
-
-    def __attrs_post_init__(self) -> None:
-        if not is_symbolic(self.condition_number) and self.condition_number < 1:
-            raise ValueError(
-                f"LinearSolver: condition_number must be at least 1, not {self.condition_number}"
-            )
 
     @cached_property
     def _polynomial(self) -> InversePolynomial:
@@ -117,20 +123,12 @@ class LinearSolver(SignalProcessing):
         norm = self.condition_number / self.encoding.alpha
         return norm * (self.error + norm * self.encoding.epsilon)
 
-    @property
-    def system_bitsize(self) -> SymbolicInt:
-        return self.encoding.system_bitsize
-
-    @property
-    def ancilla_bitsize(self) -> SymbolicInt:
-        return self.encoding.ancilla_bitsize + 1
-
     def wire(self, w: Wiring, system: Qubits, ancilla: Qubits) -> None:
         self.check_listable()
         signal, flags = ancilla[0], ancilla[1:]
-        with w.conjugated(H, signal):  # which takes the real part of the polynomial
+        with w.conjugated(H, signal):  # this takes the real part of the polynomial
             for index in range(self.degree):
-                # Without the phases, each later query and the next cancel.
+                # With the control off there are no phases, and the later queries cancel in pairs.
                 with w.under(None if index else w.control):
                     w.add(self.encoding, system=system, ancilla=flags, undo=index % 2 == 0)
                 phase = ProjectorPhase(len(flags), PhaseFactor(self._polynomial, index))

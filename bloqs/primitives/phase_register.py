@@ -19,7 +19,6 @@ from qualtran.symbolics import HasLength, SymbolicInt
 
 from bloqs.core.base import DTypes, WiredBloq
 from bloqs.core.gates import (
-    CX,
     CZ_GATE,
     DOUBLE,
     MINUS,
@@ -33,7 +32,7 @@ from bloqs.core.gates import (
 from bloqs.core.sizes import at_least, bits_for
 from bloqs.core.symbols import Look
 from bloqs.core.wiring import Outline, Qubits, Wiring
-from bloqs.primitives.arithmetic import ReflectAboutZero
+from bloqs.primitives.arithmetic import ReflectAboutZero, swap
 from bloqs.primitives.prepare import PrepareState
 
 SIGNIFICANT_BITS = 6
@@ -46,7 +45,7 @@ def _sinc(x: float) -> float:
 
 @attrs.frozen(cache_hash=True)
 class _MarkWindow(WiredBloq):
-    """The window with amplitude exactly 1/2, where both flags are 1."""
+    """Prepare the `CosineWindow` with the amplitude 1/2 exactly, where both flags are 1."""
 
     points: SymbolicInt
     taper: Fraction
@@ -84,15 +83,15 @@ class CosineWindow(WiredBloq):
     its ends is nearly the prolate spheroidal window, which has the shortest confidence interval.
 
     Registers:
-        phase: 0 on the way in.
-        flags: 0 on the way in and out.
+        phase: The index j, below the number P of `points`. It is 0 on the way in.
+        flags: Two qubits that are borrowed. They are 0 on the way in and out.
     """
 
     points: SymbolicInt = attrs.field(validator=at_least(2))
     taper: Fraction = attrs.field(default=Fraction(1), validator=[ge(Fraction(0)), le(Fraction(1))])
     look = Look("window", "Window", family="preparation")
     part = "phase estimation"
-    rotates = False  # which keeps its precision apart from that of a phase gradient
+    rotates = False  # so that its angles are not rounded to the bits of a phase gradient
 
     @property
     def dtypes(self) -> DTypes:
@@ -114,7 +113,7 @@ class CosineWindow(WiredBloq):
 class FourierTransform(WiredBloq):
     """The quantum Fourier transform, without the phases between qubits more than `reach` apart.
 
-    That is off by at most 2π·bitsize/2^reach in operator norm.
+    Leaving those out changes it by at most 2π·bitsize/2^reach in operator norm.
     """
 
     bitsize: SymbolicInt = attrs.field(validator=at_least(1))
@@ -133,9 +132,7 @@ class FourierTransform(WiredBloq):
             for distance, other in enumerate(x[place + 1 : place + 1 + self.reach], 1):
                 with w.when([(other, 1)]):
                     w.add(PhaseShift(Fraction(1, 2 ** (distance + 1))), qubit)
-        for a, b in zip(x[: len(x) // 2], reversed(x), strict=False):
-            with w.conjugated(CX, a, b):
-                w.add(CX, b, a)
+        swap(w, x[: len(x) // 2], x[::-1][: len(x) // 2])
 
     def outline(self, o: Outline) -> None:
         o.add(PhaseShift(THETA), self.bitsize * (3 * self.reach + 2 * o.controls))

@@ -1,9 +1,12 @@
 """Preparation of a state on a grid axis by axis, at a cost that grows with the axes' lengths.
 
-The state is a small core, whose index along each axis names one of a few orthonormal vectors.
+Each axis has a few orthonormal vectors. The state is a sum of their products, with coefficients
+that form a small tensor, the *core*.
 """
 
 from __future__ import annotations
+
+from collections.abc import Sequence
 
 import attrs
 from qualtran import QAny, QUInt
@@ -15,14 +18,22 @@ from bloqs.primitives.arithmetic import ReflectAboutZero
 from bloqs.primitives.prepare import PrepareState
 
 
+def reflect(w: Wiring, normals: Sequence[PrepareState], register: Qubits) -> None:
+    """Apply the Householder reflection I - 2|v><v| for each state v in turn."""
+    for normal in normals:
+        with w.conjugated(normal.adjoint(), state=register):
+            w.add(ReflectAboutZero(len(register)), x=register)
+
+
 @attrs.frozen(cache_hash=True)
 class AxisBasis(WiredBloq):
     """|j> -> the j-th of a few orthonormal vectors along one axis.
 
     Args:
-        repeats: Prepares the top bits, which number the periods of vectors that repeat.
-        states: States of the other bits. With one vector, it is the only state. With more, they are
-            the normals of Householder reflections, in the order in which those are applied.
+        repeats: If the vectors are periodic, prepares the top bits, which number the periods.
+        states: States of the other bits. If there is one vector, this is that vector. If there are
+            more, these are the normals of Householder reflections, in the order in which they are
+            applied.
 
     Registers:
         index: j on the way in, and the point on the way out.
@@ -47,10 +58,8 @@ class AxisBasis(WiredBloq):
             w.add(self.repeats, state=period)
         if len(self.states) == 1:
             w.add(self.states[0], state=within)
-            return
-        for normal in self.states:
-            with w.conjugated(normal.adjoint(), state=within):
-                w.add(ReflectAboutZero(len(within)), x=within)
+        else:
+            reflect(w, self.states, within)
 
 
 @attrs.frozen(cache_hash=True)
@@ -58,7 +67,7 @@ class PrepareByAxes(WiredBloq):
     """|0> -> Σ core(f, j, k, ...)|f>|x_j>|y_k>..., where x_j is vector j of the first axis.
 
     Args:
-        core: On the field, and then on the number of a vector for each axis.
+        core: Prepares the core, on the field and then the number of a vector for each axis.
         axes: The vectors of each axis.
 
     Registers:
