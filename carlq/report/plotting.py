@@ -1,15 +1,19 @@
-"""One look for every figure. Matplotlib loads on first use, and its global state is left alone."""
+"""The style that all figures share, and the saving of them.
+
+Matplotlib loads on first use, and its global state is left alone.
+"""
 
 from __future__ import annotations
 
-import os
+import functools
+import io
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from carlq.errors import OptionError
-from carlq.files import replacing
+from carlq.files import File, replacing
 from carlq.problem.messages import plain, shown
 
 if TYPE_CHECKING:
@@ -75,7 +79,7 @@ def tint(colour: str, strength: float) -> str:
 
 
 def shade(method: str, place: int, count: int) -> str:
-    """The colour of one of a method's `count` lines. The last has the method's own."""
+    """The colour of line `place` among a method's `count` lines. The last has the full colour."""
     return tint(style(method)["color"], 1 - 0.6 * (count - 1 - place) / max(count - 1, 2))
 
 
@@ -86,15 +90,15 @@ def name_panels(panels: Sequence[Axes], titles: Sequence[str]) -> None:
         axes.set_title(f"({letter}) " * (len(panels) > 1) + title, loc="left", fontsize="medium")
 
 
-def check_format(path: str | os.PathLike[str]) -> str:
-    """The suffix of `path`, if a figure can be saved under it."""
+def check_format(path: File) -> str:
+    """Return the suffix of `path`, or refuse it if a figure cannot be saved in that format."""
     suffix = Path(path).suffix.lower()
     if suffix not in _FORMATS:
         raise OptionError(f"cannot draw in {shown(path)}. End the name with .png, .svg or .pdf.")
     return suffix
 
 
-def save(figure: Figure, path: str | os.PathLike[str]) -> None:
+def save(figure: Figure, path: File) -> None:
     """Write the whole figure or leave the file as it was. Equal figures give equal files."""
     from matplotlib import rc_context
 
@@ -106,3 +110,19 @@ def save(figure: Figure, path: str | os.PathLike[str]) -> None:
     ):
         warnings.filterwarnings("ignore", "Glyph .* missing from")  # drawn as a box
         figure.savefig(scratch, format=suffix[1:], dpi=150, metadata=_FORMATS[suffix])
+
+
+def finished(figure: Figure, path: File | None) -> Figure:
+    """Save the figure if there is a `path`, and return it in a form that a notebook shows.
+
+    Jupyter would show a figure that was made without pyplot as a line of text.
+    """
+    if path is not None:
+        save(figure, path)
+    figure._repr_png_ = functools.partial(_png, figure)  # type: ignore[attr-defined]
+    return figure
+
+
+def _png(figure: Figure) -> bytes:
+    figure.savefig(picture := io.BytesIO(), format="png", dpi=100, metadata={"Software": None})
+    return picture.getvalue()

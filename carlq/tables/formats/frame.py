@@ -13,16 +13,16 @@ from carlq.tables.sweep.results import Results
 
 def as_frame(results: Results, choice: Choice) -> pandas.DataFrame:
     rows, columns = results.rows, chosen_columns(results, choice)
-    data = {column.name: _series([column.value(row) for row in rows]) for column in columns}
-    data["marks"] = _series([" ".join(row.notes) for row in rows])
-    data["notes"] = _series([" ".join(row.notes.values()) for row in rows])
-    frame = pandas.DataFrame(data)
+    data = [_series([column.value(row) for row in rows]).rename(column.name) for column in columns]
+    data.append(_series([" ".join(row.notes) for row in rows]).rename("marks"))
+    data.append(_series([" ".join(row.notes.values()) for row in rows]).rename("notes"))
+    frame = pandas.concat(data, axis=1)  # a user's heading may repeat the name of another column
     frame.attrs["caption"] = caption(results)
     return frame
 
 
 def _series(values: list[Any]) -> pandas.Series:
-    """Left to itself, pandas would round whole numbers to doubles where one is missing or large."""
+    """A series with exact whole numbers. Pandas would round them if one is missing or large."""
     present = [value for value in values if value is not None]
     if not all(type(value) is int for value in present):
         is_huge = any(type(value) is int and abs(value) > 2**53 for value in present)

@@ -1,4 +1,4 @@
-"""One point of a sweep, estimated and made into a row."""
+"""Estimating one combination of a sweep's settings, and making it into a row."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ _COUNTS = ("toffoli", "rotations", "t", "qubits")
 
 
 def estimate_row(recipe: Recipe, point: Point) -> Row:
-    """The row of a point. Whatever goes wrong is its note, so that the other points go on."""
+    """The row of one point. An error becomes the row's note, so that the other points go on."""
     asked = dict(zip(recipe.axes, point, strict=True))
     options = recipe.options(asked) | dict(recipe.own_bloqs.keywords)
     try:
@@ -42,8 +42,10 @@ def estimate_row(recipe: Recipe, point: Point) -> Row:
 def _values(result: Estimate | SegmentedEstimate) -> dict[str, Any]:
     chosen, errors = result.circuit.to_dict(), result.errors
     priced = result.dearest if isinstance(result, SegmentedEstimate) else result.logical
+    lattice = result.circuit.problem.lattice
     return {
-        "points": result.circuit.problem.system.points,
+        # The points along each axis, as --points gives them. If the axes differ, all the points.
+        "points": lattice.shape[0] if len({*lattice.shape}) == 1 else lattice.points,
         **{name: chosen.get(name) for name in _CHOSEN},
         **{f"circuit_{name}": getattr(result.run, name) for name in _COUNTS},
         "repetitions": result.repetitions,
