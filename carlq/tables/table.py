@@ -16,6 +16,7 @@ from carlq.options import Hardware, check_names, takes_options
 from carlq.problem.catalogue import BUILT_INS
 from carlq.problem.messages import shown
 from carlq.problem.problem import Problem
+from carlq.problem.reading.overrides import is_list
 from carlq.report import plotting
 from carlq.report.alignment import terminal_width
 from carlq.tables.formats import writing
@@ -269,6 +270,8 @@ def table(
     settings = defaults | options | {"points": points, "x0": x0, "parameters": parameters}
     recipe = Recipe.of(Source.of(problem), settings)
     recipe = attrs.evolve(recipe, own_bloqs=OwnBloqs.of(encodings, initial_state))
+    if is_list(x0):  # the recipe holds it flat, and so cannot see that it is transposed
+        recipe.problem({axis: values[0] for axis, values in recipe.axes.items()} | {"x0": x0})
     inputs = _files_of(problem)
     paths = writing.checked_files(save, inputs)
     earlier = _saved_so_far(paths) if resume else []

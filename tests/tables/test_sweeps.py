@@ -14,6 +14,7 @@ from qualtran.bloqs.block_encoding import Unitary
 
 import carlq
 from carlq.tables.sweep import estimating, running
+from carlq.tables.sweep.source import Source
 
 QUICK = ("--time", 1, "--scale", 4, "--workers", 1)
 
@@ -375,10 +376,10 @@ def test_since_is_checked_against_the_time_of_each_row(times):
     assert [(row["time"], row["since"]) for row in table.rows if row.failure] == [(1, 2)]
 
 
-def test_points_are_counted_along_each_axis():
+def test_an_estimate_counts_all_the_points_as_released_tables_do():
     options = {"time": 0.1, "order": 1, "regularizer": "none", "workers": 1}
     table = carlq.table("allen-cahn", points="4,auto", error="1e-3,1e-200", **options)
-    assert [row["points"] for row in table.rows] == [4, 4, 16, None]
+    assert [row["points"] for row in table.rows] == [16, 4, 256, None]
 
 
 @pytest.mark.parametrize(
@@ -407,3 +408,13 @@ def test_problems_that_agree_only_at_first_are_not_mixed(tmp_path, first, second
     del record["problem"]["equations_sha256"]  # which an older table lacks
     path.write_text(json.dumps(record))
     assert carlq.Table.load(path).resume(problem(first)).rows == rows
+
+
+def test_a_built_problem_with_regions_too_large_to_list_has_a_hash_of_its_own():
+    hashes = {Source.of(carlq.load("sphere", parameters={"m": m})).identity for m in (20, 21)}
+    assert len(hashes) == 2
+
+
+def test_transposed_initial_values_are_refused_before_the_sweep():
+    with pytest.raises(carlq.OptionError, match="transposed"):
+        carlq.table("d1q3", parameters={"n": 4}, x0=np.ones((4, 3)), workers=1)

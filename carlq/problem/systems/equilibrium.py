@@ -59,11 +59,13 @@ def find(terms: Mapping[int, Terms], initial: State, lattice: Lattice) -> State 
     return None if found is None else narrowed(found)
 
 
-def nearest(terms: Mapping[int, Terms], start: State, lattice: Lattice) -> State | None:
+def nearest(
+    terms: Mapping[int, Terms], start: State, lattice: Lattice, reach: Any = np.inf
+) -> State | None:
     """The equilibrium that Newton's method reaches from `start`, if it is well conditioned."""
     search = _search_at(terms, start, lattice)
     with contextlib.suppress(LimitError):
-        found = None if search.drifts else search.near(start)
+        found = None if search.drifts else search.near(start, reach)
         if found is not None and search.is_sound(found, start):
             return narrowed(found)
     return None
@@ -88,10 +90,9 @@ def refined(terms: Mapping[int, Terms], given: State, lattice: Lattice) -> State
     search = _search_at(terms, given, lattice)
     if search.is_root(given, _EXACT):
         return given
-    found = nearest(terms, given, lattice) if search.is_root(given, 1e-3) else None
-    if found is not None and (_sizes(found - given) <= _GIVEN_TOLERANCE * _sizes(given)).all():
-        return found
-    return None
+    if not search.is_root(given, 1e-3):
+        return None
+    return nearest(terms, given, lattice, _GIVEN_TOLERANCE * _sizes(given))
 
 
 def slope(terms: Mapping[int, Terms], state: State, lattice: Lattice) -> State:
@@ -227,8 +228,12 @@ class _Search:
         return found if found is not None and self.is_sound(found, initial) else None
 
     @np.errstate(all="ignore")
-    def near(self, start: State) -> State | None:
-        """The equilibrium that Newton's method reaches from `start`, or None."""
+    def near(self, start: State, reach: Any = np.inf) -> State | None:
+        """The equilibrium that Newton's method reaches from `start`, or None.
+
+        No field may move by more than `reach`. Where equilibria form a line, as they do with added
+        variables or a conserved sum, rounding could otherwise slide the state along it.
+        """
         check_size(self.shape[0], self.lattice)
         limits.check_coefficients(self.work)
         state = np.broadcast_to(start, self.shape).astype(np.longdouble)
@@ -246,7 +251,7 @@ class _Search:
         if not abs(residual).max() <= 1e-4 * first_gross.max():
             return None
         for tidy, tolerance in self._tidied(state, start):
-            if self.is_root(tidy, tolerance):
+            if self.is_root(tidy, tolerance) and (_sizes(tidy - start) <= reach).all():
                 return tidy
         return None
 

@@ -42,10 +42,8 @@ def estimate_row(recipe: Recipe, point: Point) -> Row:
 def _values(result: Estimate | SegmentedEstimate) -> dict[str, Any]:
     chosen, errors = result.circuit.to_dict(), result.errors
     priced = result.dearest if isinstance(result, SegmentedEstimate) else result.logical
-    lattice = result.circuit.problem.lattice
     return {
-        # The points along each axis, as --points gives them. If the axes differ, all the points.
-        "points": lattice.shape[0] if len({*lattice.shape}) == 1 else lattice.points,
+        "points": result.circuit.problem.system.points,
         **{name: chosen.get(name) for name in _CHOSEN},
         **{f"circuit_{name}": getattr(result.run, name) for name in _COUNTS},
         "repetitions": result.repetitions,

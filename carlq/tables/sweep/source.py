@@ -146,5 +146,5 @@ def _fingerprint(problem: Problem) -> str:
         arrays += [terms.targets, terms.fields, terms.offsets, values]
     digest = hashlib.sha256(ascii(problem.field_names).encode())
     for array in arrays:
-        digest.update(f"{array.shape}".encode() + np.asarray(array, "<f8").tobytes())
+        digest.update(f"{np.shape(array)}".encode() + np.asarray(array, "<f8").tobytes())
     return digest.hexdigest()
