@@ -11,15 +11,16 @@ METHODS: dict[str, Any] = {
     "lchs": "carlq.methods.lchs.build:LchsMethod",
     "history": "carlq.methods.history.build:HistoryMethod",
 }
-"""Each is a subclass of `carlq.methods.method.Method`, or says where one is."""
+"""Each value is a subclass of `carlq.methods.method.Method`, or its path as `module:class`."""
 
 BEST = "best"
-"""Stands for the cheapest of them all."""
+"""The value of --method that asks for the cheapest of them all."""
 
 METHOD_CHOICES = ChainMap({BEST: None}, METHODS)
 
 
 def method_class(name: str) -> Any:
+    """The class of the method `name`, which is imported if need be."""
     if not isinstance(entry := METHODS[name], str):
         return entry
     module, _, attribute = entry.partition(":")

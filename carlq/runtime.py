@@ -1,4 +1,4 @@
-"""Settings of the process that suit our work. Only a program of ours applies them, on starting."""
+"""Settings of the whole process. carlq's own programs apply them, and importing carlq does not."""
 
 import atexit
 import gc
@@ -8,6 +8,7 @@ import sys
 
 
 def tune_process() -> None:
+    """Set the BLAS threads and the garbage collector to suit carlq's work."""
     # The matrices are small or sparse: BLAS threads gain nothing, and spin on a busy machine.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Circuits are millions of small objects without cycles, which the collector would rescan.

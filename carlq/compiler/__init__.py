@@ -1,1 +1,1 @@
-"""From a problem to its cheapest circuit."""
+"""The compiler: it builds the cheapest circuit of each method, and chooses among the methods."""

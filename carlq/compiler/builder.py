@@ -1,4 +1,4 @@
-"""From a problem to the cheapest circuit of one method that meets the error.
+"""Build the cheapest circuit of one method that meets the error.
 
 problem → frames → scan → choices → plans → circuits → the cheapest, by their counts
 """
@@ -41,11 +41,12 @@ MIN_ERROR = 1e-100
 
 @attrs.frozen
 class CircuitRequest:
-    """What is asked of a circuit.
+    """Everything that a user asks of a circuit, apart from the problem.
 
     Args:
-        hardware: For when the physical volume is to be minimized.
+        hardware: What `minimize="volume"` assumes.
         is_method_given: Whether the user named the method. If not, it is only the default.
+        oracles: The user's own bloqs.
     """
 
     settings: Settings
@@ -56,7 +57,7 @@ class CircuitRequest:
 
 
 class Builder:
-    """Builds the circuit of any method for one request. The methods share what is measured."""
+    """Builds any method's circuit for one request. The methods share the measured errors."""
 
     def __init__(self, problem: Problem, request: CircuitRequest) -> None:
         settings, is_state = request.settings, request.options.task == "state"
@@ -82,7 +83,12 @@ class Builder:
         self._offers = proved.offers(self._frames, settings, log_norm) if is_proved else []
 
     def circuit(self, name: str, ceiling: float = math.inf, levels: float = math.inf) -> Circuit:
-        """One method's cheapest, with at most these `levels` and a forecast below `ceiling`."""
+        """The cheapest circuit of the method `name`.
+
+        Args:
+            ceiling: A circuit whose `price` is above this is not built.
+            levels: The most levels that the search may give a series.
+        """
         settings, options = self.request.settings, self.request.options
         kinds = method_class(name).regularizers
         self._frames.own.errors.study.kind_among(kinds)  # which refuses options that do not suit
@@ -109,6 +115,7 @@ class Builder:
         return choose(self._frames, kinds, pricing, goal, self._clock, confirm)
 
     def _new_method(self, name: str, problem: Problem) -> Method:
+        """The method `name`, set up for this problem and for the request's task."""
         kind, settings, oracles = method_class(name), self.request.settings, self.request.oracles
         # A method takes more of the error if it sees an order. That must follow from the budget
         # alone, or `repeat`, which gives the order, would build another circuit.
@@ -118,7 +125,7 @@ class Builder:
             return kind(problem, settings, oracles)
         if not issubclass(kind, StateMethod):
             raise OptionError(NO_STATE)
-        # With nothing to measure, the polynomial can have a larger share than it takes by itself.
+        # No amplitude is estimated, so the polynomial may take more than its usual share.
         final = self._state.final
         error = (2 if settings.order else 10) * final.error * final.norm
         settings = attrs.evolve(settings, output=final.largest, error=error)
@@ -135,6 +142,7 @@ class Builder:
     def _track(
         self, name: str, frame: Frame, study: TruncationStudy, problem: Problem, other_basis: bool
     ) -> Track:
+        """One series, priced by a method's forecast for `problem`, which is in some basis."""
         handicap = TUNING.handicap(other_point=not frame.is_own, other_basis=other_basis)
 
         @cache
@@ -149,6 +157,7 @@ class Builder:
         return Track(study, price, frame, problem, is_last_resort)
 
     def _given_choice(self, name: str) -> Choice:
+        """The series of the order that the user gave."""
         settings, own = self.request.settings, self._frames.own
         problem = self._frames.in_given_basis(own)
         kinds = self._method(name, problem).regularizers
@@ -160,7 +169,7 @@ class Builder:
         return self._covered(Choice(problem, settings, regularizer, margin, measured))
 
     def _covered(self, choice: Choice) -> Choice:
-        """One of a given order, if the error covers its truncation or need not."""
+        """`choice` itself. It is refused if --error must cover its truncation and cannot."""
         if self._covers_truncation and not self._fits(measured := choice.measurement):
             size = "unknown" if math.isnan(measured.worst) else f"{measured.worst:.3g}"
             size = f"bounded by {size}" if choice.proof else f"{size} within --margin"
@@ -171,7 +180,8 @@ class Builder:
         return choice
 
     def _best_offers(self, name: str, ceiling: float) -> list[Choice]:
-        """The proved series that is forecast to be cheapest, and for few qubits the shortest."""
+        """The proved series with the lowest forecast, and the one of the lowest order too unless T
+        gates are to be minimized."""
         if self.request.settings.order:
             return [self._covered(self._offers[0].choice)]
         prices, refusals = {}, []
@@ -189,6 +199,7 @@ class Builder:
         return list(dict.fromkeys([best, *[shortest] * (self.request.options.minimize != "t")]))
 
     def _fits(self, measured: Measurement) -> bool:
+        """Whether a truncation error leaves enough of --error for the circuit."""
         error = self._frames.own.errors.study.settings.error
         return measured.worst <= TUNING.confirmed_share * error
 
@@ -221,6 +232,7 @@ class Builder:
         return []
 
     def _cheapest(self, name: str, choices: list[Choice]) -> Circuit:
+        """Build and count the circuits of these series, and return the cheapest."""
         progress.report(f"building and counting the {name} circuit")
         circuits = [circuit for choice in choices for circuit in self._circuits(name, choice)]
         return ranking.cheapest(circuits, self.request.hardware)

@@ -26,12 +26,17 @@ def compile_circuit(
     request: CircuitRequest,
     in_segments: Callable[[Settings], object] | None = None,
 ) -> Circuit:
-    """Choose what the request leaves open, by counting the real circuits of the best candidates."""
+    """Choose what the request leaves open, by counting the real circuits of the best candidates.
+
+    Args:
+        in_segments: Raises unless settings with --segments would work. It checks a refusal's
+            remedy.
+    """
     method = request.options.method
     is_open = not request.is_method_given and request.settings.is_free
 
     def check(settings: Settings) -> Circuit:
-        """Where there is a choice of methods, one is enough to show that a remedy works."""
+        """Try out a remedy. With --method best, one method is enough to show that it works."""
         builder = Builder(problem, attrs.evolve(request, settings=settings))
         return builder.circuit(next(iter(METHODS)) if method == BEST else method)
 
@@ -57,6 +62,7 @@ class _Contest:
     def enter(
         self, name: str, ceiling: float = math.inf, levels: float = math.inf
     ) -> Circuit | None:
+        """Build and record one method's circuit, or record its refusal and return None."""
         is_first = not (self.circuits or self.refusals)
         try:
             circuit = self.builder.circuit(name, ceiling, levels)
@@ -69,7 +75,10 @@ class _Contest:
         return self.circuits.setdefault(name, circuit)
 
     def against(self, default: Circuit | None) -> Circuit | None:
-        """The cheapest of it and the others. They are built only if forecast to be worth a word."""
+        """The circuit with the fewest T gates, among `default` and those of the other methods.
+
+        Another method is built only if its forecast says that it may be cheap enough to mention.
+        """
 
         def ceiling(circuit: Circuit | None, factor: float) -> float:
             if circuit is None:
@@ -94,13 +103,13 @@ class _Contest:
         return refusal.reason(error) if isinstance(error, UnmetError) else error
 
     def raise_if_late(self) -> None:
-        """With no circuit, a method that --time-limit cut short might yet have had one."""
+        """Report --time-limit if it cut a search short, since that might have found a circuit."""
         for error in self.refusals.values():
             if isinstance(error, UnmetError) and error.findings.stop is Stop.TIME:
                 raise error
 
     def winner(self, circuit: Circuit) -> Circuit:
-        """With the news that --time-limit was reached, if it cut any method's search short."""
+        """The final circuit, marked if --time-limit cut any method's search short."""
         stops = [one.truncation.stop for one in self.circuits.values()]
         stops += [e.findings.stop for e in self.refusals.values() if isinstance(e, UnmetError)]
         if Stop.TIME not in stops:
@@ -109,7 +118,7 @@ class _Contest:
 
 
 def _best(builder: Builder) -> Circuit:
-    """The cheapest of every method, with what became of each."""
+    """The cheapest circuit of any method, with a record of each method's cost or refusal."""
     contest, first = _Contest(builder), next(iter(METHODS))
     for name in METHODS:
         contest.enter(name)
@@ -125,6 +134,7 @@ def _best(builder: Builder) -> Circuit:
 
 
 def _default_unless_far_dearer(builder: Builder) -> Circuit:
+    """The default method's circuit, unless that method refuses or another is far cheaper."""
     contest, name = _Contest(builder), builder.request.options.method
     default = contest.enter(name)
     if (best := contest.against(default)) is None:
@@ -136,7 +146,8 @@ def _default_unless_far_dearer(builder: Builder) -> Circuit:
 
 
 def with_cheaper_method(circuit: Circuit, hardware: Hardware) -> Circuit:
-    """A circuit whose series was given, with any method that is much cheaper and as accurate."""
+    """`circuit`, whose series the user gave, marked with any method that is much cheaper and as
+    accurate."""
     if circuit.order > TUNING.compared_order:
         return circuit
     settings, options = circuit.settings, circuit.options
@@ -151,13 +162,19 @@ def with_cheaper_method(circuit: Circuit, hardware: Hardware) -> Circuit:
 
 
 def _naming(circuit: Circuit, other: Circuit) -> Circuit:
+    """`circuit`, marked with the method of `other` if that takes far fewer T gates."""
     if _t_count(circuit) < TUNING.worth_a_word * _t_count(other) or other is circuit:
         return circuit
     return attrs.evolve(circuit, cheaper=ranking.contender(other))
 
 
 def _cost(circuit: Circuit) -> int:
-    """What is to be minimized. The volume goes about as the product of the other two."""
+    """The cost that --minimize names, for deciding whether to replace the default method.
+
+    The volume is taken as T gates times logical qubits, and not from the surface code as in
+    `ranking.cheapest`. The decision needs a ratio, and the physical volume is infinite wherever no
+    layout is known, as for the very dear circuits that most need replacing.
+    """
     total = logical_cost(circuit).total
     costs = {"t": total.t, "qubits": total.qubits, "volume": total.t * total.qubits}
     return costs[circuit.options.minimize]

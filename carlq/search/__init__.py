@@ -1,1 +1,1 @@
-"""The choice of the point of expansion, the basis and the regularizer."""
+"""The search, which chooses the point of expansion, the basis and the regularizer."""

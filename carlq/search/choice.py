@@ -1,4 +1,4 @@
-"""What a search has chosen."""
+"""The result of a search: one truncated series, with its error."""
 
 from __future__ import annotations
 
@@ -21,12 +21,12 @@ class Choice:
     """One truncated series, and how it came to be chosen. It keeps nothing of the search.
 
     Args:
-        problem: About the point that was chosen, and in the basis.
-        margin: The factor, less 1, by which c may move while the error still holds.
+        problem: The problem about the chosen point, and in the chosen basis.
+        margin: The error holds for every scale from c/(1 + margin) to c(1 + margin).
         measured: The truncation error, if it has been measured already.
         stop: Why the search ended, or None if there was none.
         is_narrow: Whether the margin that was asked for had to be given up.
-        proof: What bounds the truncation error, if it is proved.
+        proof: The bound on the truncation error, with --truncation proved.
     """
 
     problem: Problem
@@ -40,12 +40,12 @@ class Choice:
 
     @cached_property
     def study(self) -> TruncationStudy:
-        """For whoever needs the classical value of the series."""
+        """The study of this problem, which gives the classical value of the series."""
         return TruncationStudy(self.problem, self.settings)
 
     @cached_property
     def measurement(self) -> Measurement:
-        """The truncation error. With --order it is measured only if someone asks."""
+        """The truncation error. With --order it is not measured until it is needed."""
         if self.measured is not None:
             return self.measured
         study = TruncationStudy(in_basis(self.problem, "fields"), self.settings)

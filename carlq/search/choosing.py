@@ -1,4 +1,4 @@
-"""From the frames of a problem to a confirmed series. `solve` and `compile` both come this way."""
+"""Choose a series for `solve` or `compile`: scan the candidates, then confirm the best in full."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ from carlq.series.truncation import TruncationStudy
 Result = TypeVar("Result")
 
 Pricing = Callable[[Frame, TruncationStudy], Iterable[Track]]
-"""The ways to pay for one series about one point."""
+"""Gives the tracks of one series about one point: a price for each way of using it."""
 
 
 class UnmetError(Exception):
@@ -32,7 +32,7 @@ class UnmetError(Exception):
 
     @property
     def binds_every_method(self) -> bool:
-        """Whether no circuit's limit had a part in it, or there is no time to try another."""
+        """Whether other methods would fail too: no limit of a circuit was met, or time is up."""
         is_limited = any(trail.limit for trail in self.findings.trails)
         return self.findings.stop is Stop.TIME or not is_limited
 
@@ -50,9 +50,11 @@ def choose(
     """Scan until `confirm` accepts what was found.
 
     Args:
-        kinds: The regularizers that may be used.
-        confirm: Checks candidates in full, since a scan may have run on a smaller grid.
+        kinds: The kinds of regularizer that may be used.
+        confirm: Checks candidates in full, since a scan may have run on a smaller grid. It returns
+            None if none holds.
         own_point_first: Whether to keep the problem's own point whenever a low order will do.
+        clock: The deadline of --time-limit.
     """
 
     def tracks(tried: Iterable[Frame], *, exactly: bool = False) -> Iterator[Track]:
@@ -97,7 +99,7 @@ def choose(
 
 
 def by_order(frame: Frame, study: TruncationStudy) -> Iterator[Track]:
-    """The price of a series that is summed on an ordinary computer.
+    """Price a series by its order, as `solve` does.
 
     Of equal orders, the default kind wins. One that needs an integration for each c comes last.
     """
@@ -109,13 +111,13 @@ def by_order(frame: Frame, study: TruncationStudy) -> Iterator[Track]:
 
 
 def _is_final(findings: Findings) -> bool:
-    """Whether time has run out, or all that is left about the problem's own point is too dear."""
+    """Whether other points need no trial: time is up, or every series was priced out."""
     is_dear = bool(findings.trails) and all(t.stop is Stop.COMPLETE for t in findings.trails)
     return findings.stop is Stop.TIME or (is_dear and not findings.candidates)
 
 
 def _kinds_to_search(frame: Frame, kinds: Sequence[str], goal: Goal) -> list[str]:
-    """Level weights, and about the problem's own point the default kind too.
+    """The kinds to scan: level weights, and about the problem's own point the default kind too.
 
     For a circuit, plain Carleman is one of the variants of level weights.
     """
@@ -128,7 +130,7 @@ def _kinds_to_search(frame: Frame, kinds: Sequence[str], goal: Goal) -> list[str
 
 
 def at_given_order(frames: Frames, kinds: Sequence[str], clock: Budget) -> Regularizer:
-    """That of the order in the settings, with the c of the least error if none is given."""
+    """The regularizer of the order in the settings. If no c is given, it has the most accurate."""
     errors = frames.own.errors
     study = errors.study.of_kind(errors.study.kind_among(kinds))
     order = study.settings.order or 1

@@ -1,4 +1,4 @@
-"""The truncation error of the normalized solution at T."""
+"""The truncation error for --task state, which is that of the normalized solution at T."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ _LARGEST_ERROR = 0.5
 
 
 def distance(a: Array, b: Array) -> float:
-    """That of two vectors once each is normalized. It is infinite if either cannot be."""
+    """The distance between two vectors once each is normalized, or infinity if one cannot be."""
     norms = [scipy.linalg.norm(vector, check_finite=False) for vector in (a, b)]
     if not all(0 < norm < math.inf for norm in norms):
         return math.inf
@@ -36,7 +36,7 @@ class FinalState:
     Attributes:
         values: Every variable at T.
         norm: ‖x(T)‖.
-        error: What the distance of the normalized states may be.
+        error: The distance allowed between the two normalized states.
         floor: The least such distance that can be measured.
         largest: The name of the largest variable.
     """
@@ -71,7 +71,10 @@ class FinalState:
 
 @attrs.frozen(eq=False)
 class StateStudy(TruncationStudy):
-    """Its errors are those of the normalized state at T, and it is its own source of them."""
+    """A study of the error in the normalized state at T.
+
+    It uses no stand-ins, so it also serves as its own `carlq.search.frames.Errors`.
+    """
 
     final: FinalState = attrs.field(kw_only=True)
     _distances: dict[Regularizer, float] = attrs.field(factory=dict, kw_only=True)
@@ -99,7 +102,7 @@ class StateStudy(TruncationStudy):
         return max(self._distances[regularizer], self.floor)
 
     def reach(self, regularizer: Regularizer, tolerance: float) -> float:
-        """A guess, since the state is measured at T alone."""
+        """Half of T. That is only a guess, since the state is measured at T alone."""
         return self.settings.time / 2
 
     @property
@@ -119,6 +122,7 @@ class StateStudy(TruncationStudy):
 
 
 def state_study(problem: Problem, settings: Settings) -> StateStudy:
+    """Integrate the problem to T, and set up the study of its normalized state."""
     final = FinalState(problem, settings)
     settings = attrs.evolve(settings, error=final.error)
     return StateStudy(problem, settings, label="the normalized state", final=final)

@@ -35,22 +35,26 @@ class Errors(Protocol):
 
     @property
     def study(self) -> TruncationStudy:
-        """That of the problem itself."""
+        """The study of the whole problem."""
 
     @property
     def exact(self) -> TruncationStudy:
-        """One whose errors are those of the problem itself."""
+        """The smallest study whose errors equal those of the whole problem."""
 
     def for_search(self, kind: str) -> TruncationStudy:
-        """One whose errors are about the same, and quick to find."""
+        """A study of this kind of regularizer whose errors are about right, and quick to find."""
 
     def measure(self, regularizer: Regularizer, margin: float) -> Measurement:
-        """The error as it is reported."""
+        """Measure the error in full, as it is reported."""
 
 
 @attrs.frozen(eq=False)
 class Frame:
-    """A problem about one point and in the user's own fields, and its errors."""
+    """A problem about one point and in the user's own fields, with the source of its errors.
+
+    Args:
+        is_own: Whether the point is the one that the problem came with, or that the user gave.
+    """
 
     problem: Problem
     errors: Errors
@@ -58,17 +62,18 @@ class Frame:
 
 
 def is_open(problem: Problem, settings: Settings) -> bool:
-    """Whether the settings leave the expansion to a search. A given K, c or M suits only one."""
+    """Whether a search may choose the point and the basis. A given K, c or M suits one point."""
     fixed = settings.order or settings.scale or settings.cutoff
     return not fixed and settings.regularizer in (None, "levels") and bool(problem.expansion)
 
 
 class Frames:
-    """Those of one problem. The methods share them, and so share every error that is measured.
+    """The frames of one problem. The methods share them, and so share every measured error.
 
     Args:
-        errors: In place of those of the problem's output. The point and the basis are then kept.
-        is_fixed: Whether to keep them anyway.
+        errors: Errors to use in place of the output's. The point and the basis are then not
+            searched.
+        is_fixed: Whether to keep the point and the basis in any case.
     """
 
     def __init__(
@@ -88,6 +93,7 @@ class Frames:
 
     @property
     def has_other_points(self) -> bool:
+        """Whether the search may try points other than the problem's own."""
         problem, settings = self.own.problem, self._settings
         if not self._is_open or settings.about is not None or _is_settled(problem):
             return False
@@ -101,7 +107,7 @@ class Frames:
 
     @cached_property
     def others(self) -> list[Frame]:
-        """Those about every other point that is worth trying."""
+        """The frames about every other point that is worth trying."""
         own, found = self.own.errors.study, []
         progress.report("finding points to expand about")
         points = Points(self.own.problem, self._settings.time)
@@ -114,18 +120,19 @@ class Frames:
 
     @property
     def _is_small(self) -> bool:
+        """Whether the problem is quick enough to solve that other points may come from its path."""
         system = self.own.problem.system
         work = forecast_work(system, 8 if system.degree > 1 else 1, self._settings.time)
         return system.points == 1 or work <= TUNING.small_work
 
     @property
     def own_point_suits(self) -> bool:
-        """Whether it is so plainly right that another is unlikely to be cheaper."""
+        """Whether the problem's own point is so apt that another is unlikely to be cheaper."""
         expansion, system = self.own.problem.expansion, self.own.problem.system
         assert expansion is not None
         if system.degree == 1:
             return not self._is_small or (expansion.at_rest and not expansion.point.any())
-        if not self._is_small:  # unless the start is nearly uniform, and far from the point
+        if not self._is_small:  # it suits unless the start is nearly uniform and far from it
             uniform = np.linalg.norm(spatial_means(system.data)) * math.sqrt(system.points)
             is_far = natural_level_scale(system) * abs(growth_rate(system)) < 1.5
             is_uniform = uniform > 0.9 * np.linalg.norm(system.data.norms())
@@ -147,12 +154,13 @@ class Frames:
         return self._given if frame.is_own else in_basis(frame.problem, self._given_basis)
 
     def in_each_basis(self, frame: Frame) -> list[Problem]:
-        """Its problem in the given basis, and then in each that slows the bounds on its growth."""
+        """The frame's problem in the given basis, then in each that lowers its growth bounds."""
         if frame.problem not in self._bases:
             self._bases[frame.problem] = [self.in_given_basis(frame), *self._other_bases(frame)]
         return self._bases[frame.problem]
 
     def _other_bases(self, frame: Frame) -> Iterator[Problem]:
+        """The frame's problem in each basis whose lower growth bounds outweigh its handicap."""
         problem, settings = frame.problem, self._settings
         most = TUNING.basis_fields[problem.lattice.points > 1]
         is_open = self._is_open and settings.basis is None and self._given_basis == "fields"

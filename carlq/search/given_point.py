@@ -1,4 +1,4 @@
-"""The point of expansion and the basis that the settings give, and how they are reported."""
+"""Apply --about, --basis and a percentage --error to a problem, and report the expansion."""
 
 from __future__ import annotations
 
@@ -19,11 +19,12 @@ from carlq.series.truncation import TruncationStudy
 from carlq.validation import Percentage
 
 MOST_FIELDS = 64
-"""Of a point that is searched for, or written out."""
+"""The most fields for which a point is searched for, or written out in numbers."""
 
 
 def as_given(problem: Problem, settings: Settings) -> tuple[Problem, Settings]:
-    """The problem about the point and in the basis of the settings, and an absolute error.
+    """The problem about the settings' point and in their basis, and settings whose error is
+    absolute.
 
     Raises:
         AccuracyError: If a function in the equations stops being smooth before the final time.
@@ -42,6 +43,7 @@ def expanded_as_given(problem: Problem, settings: Settings) -> Problem:
 
 
 def _absolute_error(problem: Problem, settings: Settings) -> float:
+    """The percentage in the settings, taken of the output's largest size."""
     share, fields = float(settings.error), len(problem.field_names)
     own = problem.system.data.largest()[:fields] * problem.scales[:fields]
     guess = share * float(max(own.max(), problem.centre.largest().max()) or 1)
@@ -61,10 +63,12 @@ def _absolute_error(problem: Problem, settings: Settings) -> float:
 
 
 def choice_of(problem: Problem, *, circuit: bool = False) -> dict[str, Any]:
-    """The values of --about and --basis that give this problem, and any news of them in words.
+    """The JSON keys `about`, `basis` and `expansion`: the options that give this problem's point
+    and basis, and a sentence about them unless the problem is as it was written.
 
     Args:
-        circuit: Whether it is a circuit's, which takes more options than these to repeat.
+        circuit: Whether to leave out how to repeat the result, which takes more options for a
+            circuit.
     """
     if (expansion := problem.expansion) is None:
         return {"about": "default", "basis": "fields", "expansion": None}

@@ -27,9 +27,9 @@ _MOST_LISTED = 32
 
 
 class Points:
-    """Those of one problem, whose solution is followed up to `time`.
+    """The points of expansion of one problem, whose solution is followed up to `time`.
 
-    A state here has a row for each moving field, in the user's units.
+    A state here is in the user's units, and has a row for each field that is not forcing.
     """
 
     def __init__(self, problem: Problem, time: float) -> None:
@@ -50,7 +50,8 @@ class Points:
         """Values of --about that are worth trying beside the problem's own point.
 
         Args:
-            uniform: Whether the grid is too large to list or to solve.
+            uniform: Whether to give only uniform points, as on a grid that is too large to list or
+                to solve.
         """
         seen = [np.asarray(self._expansion.point, float)]
         if seen[0].shape[1] not in (1, self._problem.lattice.points) or uniform:
@@ -73,7 +74,10 @@ class Points:
                 yield written(point)
 
     def _points_of_path(self) -> Iterator[tuple[str, Array | None]]:
-        """Each with its word, or with none if it is uniform and need only be near."""
+        """Points that come from the solution, each with its name.
+
+        The last has no name: it is a uniform guess, and may be rounded.
+        """
         yield "steady", self._steady
         if self._problem.lattice.points == 1:
             yield "rest", self._nearest(self._mean)
@@ -84,6 +88,7 @@ class Points:
             yield "", self._mean.mean(axis=1, keepdims=True)
 
     def _uniform_points(self) -> Iterator[tuple[str, Array | None]]:
+        """An equilibrium near the mean of the initial state, and that mean. No solution is used."""
         mean = spatial_means(self._start)[:, None]
         found = equilibrium.nearest(equilibrium.uniform(self._equations.terms), mean, Lattice())
         yield "steady", None if found is None else found.astype(float)
@@ -133,6 +138,7 @@ class Points:
         return None if found is None else found.astype(float)
 
     def _nearest(self, state: Array) -> Array | None:
+        """The equilibrium that Newton's method finds from `state`, if it has few enough fields."""
         found = equilibrium.nearest(self._equations.terms, state, self._equations.lattice)
         return None if found is None or len(found) > _MOST_LISTED else found.astype(float)
 
@@ -148,14 +154,14 @@ def written(point: Array) -> str:
 
 
 def _rounded(point: Array, spread: Array) -> Array:
-    """To about a hundredth of each field's range. A point that is only a guess needs no more."""
+    """A guessed point, rounded to about a hundredth of each field's range. It needs no more."""
     with np.errstate(all="ignore"):
         unit = 10 ** np.floor(np.log10(spread / 50))
         return np.where(spread > 0, np.round(point / unit) * unit, point)
 
 
 def _in_order(text: str, names: tuple[str, ...]) -> str:
-    """Values that are given as x=1,y=2, in the order of the fields."""
+    """Rewrite values that are given by name, as in x=1,y=2, in the order of the fields."""
     if "=" not in text:
         return text
     pairs = [item.partition("=") for item in text.split(",")]

@@ -1,4 +1,4 @@
-"""The series whose truncation error is proved. Nothing here integrates the equations."""
+"""Choose a series for --truncation proved. Nothing here integrates the equations."""
 
 from __future__ import annotations
 
@@ -34,7 +34,7 @@ from carlq.validation import MAX_ORDER, Percentage
 
 _FLAG = "--truncation proved"
 _SPARE_ORDERS = 3
-"""How many above the lowest are priced. They leave more of the error for the measurement."""
+"""How many orders above the lowest are priced. They leave more error for amplitude estimation."""
 _WORTH_AN_ORDER = 0.05
 """Below this share of the error, the truncation is not worth lowering."""
 _RIVALS = 4
@@ -43,7 +43,7 @@ _NEGLIGIBLE = 1e-12
 
 
 def as_given(problem: Problem, settings: Settings) -> tuple[Problem, Settings]:
-    """As `given_point.as_given`, but with no solution. What would need one is refused."""
+    """Do what `given_point.as_given` does without solving. Options that need a solution fail."""
     given = [name for name in ("scale", "cutoff") if getattr(settings, name) is not None]
     if given := given + ["regularizer"] * (settings.regularizer not in (None, "none")):
         raise OptionError(f"{_FLAG} bounds plain Carleman. Leave out {flag_of(given[0])}.")
@@ -55,7 +55,7 @@ def as_given(problem: Problem, settings: Settings) -> tuple[Problem, Settings]:
 
 
 def expanded(problem: Problem, settings: Settings) -> Problem:
-    """About the point and in the basis of the settings, with no solution."""
+    """The problem about the settings' point and in their basis, found without solving it."""
     if (about := settings.about) == "mean":
         raise OptionError(
             f"--about mean needs the solution, which {_FLAG} never finds. Give numbers, or leave"
@@ -69,7 +69,8 @@ def expanded(problem: Problem, settings: Settings) -> Problem:
 
 
 class Offer(NamedTuple):
-    """A proved series, and the factor by which it must be cheaper than the plainest to be taken."""
+    """A proved series, and the factor by which it must be cheaper to be preferred to one about the
+    problem's own point and in its own basis."""
 
     choice: Choice
     handicap: float
@@ -104,7 +105,7 @@ def offers(frames: Frames, settings: Settings, log_norm: LogNorm) -> list[Offer]
 
 
 def _share_of_start(problem: Problem, settings: Settings) -> float:
-    """The output's largest size is at least its size at t = 0."""
+    """A percentage error, taken of the output at t = 0. Its largest size is at least that."""
     if settings.since:
         raise OptionError(
             f"--error {settings.error} with --since needs the late values, which {_FLAG} never"
@@ -124,13 +125,14 @@ def _share_of_start(problem: Problem, settings: Settings) -> float:
 
 
 def _mean(problem: Problem) -> Array:
+    """The mean of x0 over the grid, with a row for each field."""
     assert problem.expansion is not None
     equations = problem.expansion.equations
     return spatial_means(equations.data.with_fields(equations.moving))[:, None]
 
 
 def _other_frames(problem: Problem, settings: Settings) -> Iterator[Frame]:
-    """About the origin, each equilibrium and the mean of x0. Their surveys are never run."""
+    """Frames about the origin, each equilibrium and the mean of x0. Their surveys are never run."""
     assert problem.expansion is not None
     equations, own, mean = problem.expansion.equations, problem.expansion.point, _mean(problem)
     points = [np.asarray(own, float), 0 * mean, *equilibria(equations, mean), mean]
@@ -141,7 +143,7 @@ def _other_frames(problem: Problem, settings: Settings) -> Iterator[Frame]:
 
 
 def _orders(rivals: dict[Frame, Bounds], settings: Settings) -> dict[Frame, list[int]]:
-    """About each point, the lowest order that fits, and the next few."""
+    """For each point, the lowest order whose bound meets the error, and the next few."""
     tolerance, firsts, last = TUNING.truncation_share * settings.error, {}, MAX_ORDER
     for frame, bounds in rivals.items():
         if proof := bounds.lowest(tolerance, last):
@@ -179,6 +181,7 @@ def _last_remedy(problem: Problem) -> str:
 
 
 def _no_bound(rivals: list[Bounds], settings: Settings) -> AccuracyError:
+    """The refusal for when no point has a bound at T. It says up to what time there is one."""
     progress.report("finding up to what time there is a bound")
     time, at = reach(rivals), " about this point" * bool(settings.order or settings.about)
     remedies = ["Lower --time"] * bool(time)

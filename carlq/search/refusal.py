@@ -1,4 +1,4 @@
-"""When no series has met the error: what stopped the search, and a remedy that works."""
+"""Explain why no series met the error, and find a remedy that works."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ _OCTAVES = np.arange(-4, 8, 0.5)
 
 
 def reason(unmet: UnmetError) -> CarlqError:
-    """What stopped the search, with no remedy unless that is plain."""
+    """The error that says what stopped the search. It has a remedy only if one is obvious."""
     study, (candidates, trails, stop) = unmet.frames.own.errors.study, unmet.findings
     settings = study.settings
     if stop is Stop.TIME:
@@ -63,6 +63,7 @@ def reason(unmet: UnmetError) -> CarlqError:
 
 
 def _account(best: Trail, trails: list[Trail], stop: Stop) -> str:
+    """The rest of a sentence about the goal: how near the best series came, and why it ended."""
     series, errors = best.track.series, best.errors
     order, last = min(errors, key=errors.__getitem__), max(errors)
     where = f"On {series.stand_in}, which stands in for the grid, the" if series.stand_in else "The"
@@ -101,7 +102,7 @@ def with_remedy(
     run: Callable[[Settings], object],
     in_segments: Callable[[Settings], object] | None = None,
 ) -> CarlqError:
-    """The same refusal, with a change to the command that has been tried and works.
+    """`refusal`, followed by a change to the command that has been tried and works.
 
     Args:
         asked: The settings as the user gave them.
@@ -133,7 +134,7 @@ def with_remedy(
 
 
 def _remedies(unmet: UnmetError, asked: Settings) -> Iterator[tuple[dict[str, Any], str]]:
-    """Changes to the settings, with their words: shorter times, an open series, a larger error."""
+    """Changes to try, each with its advice: shorter times, an open series, a larger error."""
     trails, own = unmet.findings.trails, unmet.frames.own.errors.for_search("levels")
     if not trails and own.blow_up is None:
         yield _with_error(10 * own.floor)
@@ -162,7 +163,7 @@ def _with_error(error: float) -> tuple[dict[str, Any], str]:
 
 
 def _reach(series: Series, tried: int, error: float) -> float:
-    """How long it stays well within the error, at an order that has been integrated already."""
+    """How long a series stays well within the error, at an order no higher than was `tried`."""
     order = min(tried, 1 + (TUNING.fair_trial - 1) * series.power)
     like = series.regularizer(order, series.natural_scale)
     is_free = series.has_free_scale and series.is_quick(like)

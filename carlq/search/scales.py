@@ -1,6 +1,6 @@
-"""The scale c of the least error, and that of the least cost.
+"""Search for the scale c that gives the least error, or the least cost.
 
-Both are sought on a fixed lattice, so that errors which have been measured are met again.
+Both searches use one lattice in log c, so that they can reuse the errors already measured.
 """
 
 from __future__ import annotations
@@ -20,7 +20,8 @@ _OCTAVE = 512
 """The points of the lattice for each factor of 2."""
 _RANGE = 400 * _OCTAVE
 _OCTAVES = (*range(-5, 8), 12, 24, 48, 96)
-"""Those that a scan tries. At the last few the weights are nearly 1, as oscillation may need."""
+"""The powers of 2 by which a wide search multiplies c. At the last few the weights are nearly 1, as
+oscillation may need."""
 _ROUNDING_LOSS = 0.005
 """The share of the cost that is given up for a c of fewer digits."""
 
@@ -30,40 +31,44 @@ class Scaled(Protocol):
 
     @property
     def power(self) -> int:
-        """κ: an order has a new level only every so often."""
+        """κ: only every κ-th order adds a level."""
 
     @property
     def floor(self) -> float:
-        """Smaller errors cannot be told apart."""
+        """The accuracy of the reference. Smaller errors cannot be told apart."""
 
     @property
     def has_free_scale(self) -> bool: ...
 
     @property
     def natural_scale(self) -> float:
-        """Where a search for c starts. It is c itself if that is not free."""
+        """The c at which a search starts, or the user's c if one was given."""
 
     def regularizer(self, order: int, scale: float) -> Regularizer: ...
 
     def error(self, regularizer: Regularizer) -> float: ...
 
     def is_quick(self, regularizer: Regularizer) -> bool:
-        """Whether its error at another c takes only a moment to find."""
+        """Whether the regularizer's error at another c takes only a moment to find."""
 
 
 def worst_error(series: Scaled, regularizer: Regularizer, margin: float) -> float:
+    """The largest of the errors at c and at the two ends of the margin."""
     return max(map(series.error, nearby(regularizer, margin, 1)))
 
 
 def is_free(series: Scaled, regularizer: Regularizer) -> bool:
-    """Whether it has a c, and the user has not given that."""
+    """Whether the regularizer has a scale c that the user has left open."""
     return series.has_free_scale and regularizer.has_scale
 
 
 def most_accurate(
     series: Scaled, like: Regularizer, margin: float = 0.0, start: float | None = None
 ) -> Regularizer:
-    """With the c of the least error within the margin. With a `start`, only c near it are tried."""
+    """The regularizer `like`, with the c whose worst error within the margin is least.
+
+    If a `start` is given, only c near it are tried.
+    """
     if not is_free(series, like):
         return like
 
@@ -90,7 +95,10 @@ def most_accurate(
 def cheapest(
     price: Callable[[Regularizer], float], start: Regularizer, *, finely: bool
 ) -> Regularizer:
-    """The c of the least price near that of `start`. `finely` also keeps its digits few."""
+    """The regularizer `start`, with the nearby c of the least price.
+
+    With `finely`, the steps are smaller, and c is then rounded if that costs next to nothing.
+    """
     at, widest = _on_lattice(price, start), _OCTAVE // (16 if finely else 2)
     finest = _OCTAVE // (256 if finely else 8)
     best = min(start, _at(start, _descended(at, _point(start.scale), widest, finest)), key=price)
@@ -99,10 +107,12 @@ def cheapest(
 
 
 def _point(scale: float, grain: int = 1) -> int:
+    """The lattice point nearest to a scale, among the multiples of `grain`."""
     return grain * round(math.log2(scale) * _OCTAVE / grain)
 
 
 def _at(like: Regularizer, point: int) -> Regularizer:
+    """The regularizer `like`, with the scale of a lattice point."""
     return attrs.evolve(like, scale=float(f"{2 ** (point / _OCTAVE):.4g}"))
 
 
@@ -111,12 +121,13 @@ def _on_lattice(value: Callable[[Regularizer], float], like: Regularizer) -> Cal
 
 
 def _nearest_least(at: Callable[[int], float], point: int, offsets: Iterable[int]) -> int:
+    """Of the points at these offsets whose value is about the least, the nearest to `point`."""
     points = [point + offset for offset in sorted(offsets, key=abs)]
     least = min(map(at, points))
     return next(point for point in points if at(point) <= least + LEAST_GAIN)
 
 
 def _descended(at: Callable[[int], float], start: int, widest: int, finest: int) -> int:
-    """With steps that halve from the widest to the finest."""
+    """Descend from `start`, in steps that halve from `widest` to `finest`."""
     found = descend(at, [start], lambda point: (point - widest, point + widest))
     return found if widest <= finest else _descended(at, found, widest // 2, finest)

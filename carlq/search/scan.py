@@ -1,4 +1,4 @@
-"""The one search: raise the order of several series, and always of the one that may be cheapest.
+"""The scan: raise the orders of several series, working always on the one that may be cheapest.
 
 A series says what the error of a regularizer is, and a track says what it costs. The scan knows
 nothing else of problems or circuits. `solve` prices the order, and `compile` forecasts T gates.
@@ -28,36 +28,37 @@ class Series(scales.Scaled, Protocol):
 
     @property
     def stand_in(self) -> str:
-        """What its errors are measured on, if that is not the problem itself."""
+        """The smaller grid on which the errors are measured, in words, or "" if there is none."""
 
     @property
     def size(self) -> float:
-        """That of the output, against which an error is large or small."""
+        """The size of the output, against which an error is large or small."""
 
     @property
     def last_order(self) -> int:
-        """The highest that is worth trying."""
+        """The highest order that is worth trying."""
 
     @property
     def work(self) -> float:
-        """Roughly that of one integration at a middling order."""
+        """Roughly the work of one integration at a middling order."""
 
     def reach(self, regularizer: Regularizer, tolerance: float) -> float:
         """The latest time up to which the error stays within `tolerance`."""
 
     def variants(self, usual: Regularizer) -> Sequence[Regularizer]:
-        """Others of the same order that are worth trying, such as with another cutoff."""
+        """Other regularizers of this order that are worth trying, such as with another M."""
 
 
 @attrs.frozen(eq=False)
 class Track:
-    """A series, and one way to pay for it.
+    """A series, and one way to price it.
 
     Args:
         price: The logarithm of the cost of a regularizer with this truncation error. It raises a
             `LimitError` or an `OptionError` if there is no such circuit.
-        frame: Where the series comes from. Likewise `payer` for the price. A scan uses neither.
+        frame: The frame that the series belongs to. The scan only carries it for the caller.
         is_last_resort: Whether to try it only if the other tracks find nothing.
+        payer: The problem, in some basis, whose circuit is priced. The scan only carries it too.
     """
 
     series: Series
@@ -75,7 +76,7 @@ class Goal:
         tolerance: The most that the truncation error may be.
         margin: The error must hold from c/(1 + margin) to c(1 + margin).
         is_circuit: Whether the price depends on c and M too, and not only on the order.
-        levels: The most that a series may have.
+        levels: The most levels that a series may have.
         ceiling: Nothing dearer than this price is of interest.
     """
 
@@ -87,6 +88,8 @@ class Goal:
 
 
 class Candidate(NamedTuple):
+    """A regularizer on one track, with the logarithm of its cost."""
+
     price: float
     regularizer: Regularizer
     track: Track
@@ -131,7 +134,7 @@ class Findings(NamedTuple):
 
 
 class _Prospect(NamedTuple):
-    """The least that a track's next step may cost, and the levels that it takes."""
+    """The least price that a track's next step may find, and the levels of that step."""
 
     price: float
     levels: int
@@ -185,14 +188,14 @@ def _best_of_each_order(found: list[Candidate]) -> list[Candidate]:
 
 
 def _candidate(track: Track, goal: Goal, regularizer: Regularizer) -> Candidate:
-    """Its price is infinite if it does not meet the goal."""
+    """Price a regularizer. The price is infinite if its error does not meet the goal."""
     error = scales.worst_error(track.series, regularizer, goal.margin)
     price = track.price(regularizer, error) if error <= goal.tolerance else math.inf
     return Candidate(price, regularizer, track)
 
 
 def _cheapest(track: Track, goal: Goal, start: Regularizer, *, finely: bool) -> Candidate:
-    """With the c near that of `start` that has the least price."""
+    """The candidate with the least price, among those whose c is near that of `start`."""
 
     def price(regularizer: Regularizer) -> float:
         return _candidate(track, goal, regularizer).price
@@ -203,6 +206,7 @@ def _cheapest(track: Track, goal: Goal, start: Regularizer, *, finely: bool) -> 
 
 
 def _refined(candidate: Candidate, goal: Goal) -> Candidate:
+    """The candidate with its c tuned finely."""
     try:
         return _cheapest(candidate.track, goal, candidate.regularizer, finely=True)
     except LimitError:  # at a neighbouring c
@@ -210,7 +214,10 @@ def _refined(candidate: Candidate, goal: Goal) -> Candidate:
 
 
 class _Climb:
-    """One track's way up, a step at a time. It counts levels, since other orders add nothing."""
+    """Raises the order of one track, a step at a time.
+
+    It counts in levels, since the orders between two levels add nothing to the series.
+    """
 
     def __init__(
         self, trail: Trail, goal: Goal, found: list[Candidate], to_beat: Callable[[], float]
@@ -222,7 +229,7 @@ class _Climb:
         self._settled_scale: float | None = None
 
     def steps(self) -> Iterator[_Prospect]:
-        """Adds to what is found. Before each step, it says what may come of it."""
+        """Add this track's candidates to `found`, and yield a prospect before each step."""
         failed, levels, scale = 0, 1, self._series.natural_scale
         while True:  # through 1, 2, 3, 4, 6, 8, 12, ...
             yield _Prospect(-math.inf, levels)
@@ -243,7 +250,10 @@ class _Climb:
             yield from self._around(levels)
 
     def _around(self, lowest: int) -> Iterator[_Prospect]:
-        """Another M may meet the error at a lower order, and a lower c may pay for a higher one."""
+        """Price the orders around the `lowest` that meets the error.
+
+        Another M may meet the error at a lower order, and a lower c may pay for a higher one.
+        """
         levels, least, misses = max(lowest - 2, 1), math.inf, 0
         while levels <= self._last and misses < TUNING.patience:
             usual = self._usual(levels)
@@ -259,11 +269,15 @@ class _Climb:
                 yield self._prospect(levels, best.regularizer.scale)
 
     def _usual(self, levels: int, scale: float | None = None) -> Regularizer:
+        """The regularizer with this many levels and the default M."""
         order = 1 + (levels - 1) * self._series.power
         return self._series.regularizer(order, scale or self._series.natural_scale)
 
     def _is_worth_pricing(self, levels: int) -> bool:
-        """At a low order, a circuit's price takes longer to find than the error does."""
+        """Whether to price a step before finding its error, in the hope of skipping it.
+
+        At a low order, a circuit's price takes longer to find than the error does.
+        """
         is_low = levels <= TUNING.first_levels or self._goal.levels < math.inf
         return self._to_beat() < math.inf and not (is_low and self._goal.is_circuit)
 
@@ -275,6 +289,7 @@ class _Climb:
         return scales.most_accurate(self._series, like, self._goal.margin, self._settled_scale)
 
     def _meets(self, levels: int) -> bool:
+        """Whether this many levels meet the error at their best c. The trail records it."""
         series, trail, usual = self._series, self._trail, self._usual(levels)
         so_far = f", least error so far {trail.least_error:.2g}" if trail.errors else ""
         progress.report(f"trying order {usual.order} with --regularizer {usual.kind}{so_far}")
@@ -285,7 +300,7 @@ class _Climb:
         return error <= self._goal.tolerance
 
     def _reason_to_stop(self, levels: int) -> Stop | None:
-        """After this many levels, the most so far, have failed."""
+        """Why to give up after this many levels have failed, or None to go on."""
         errors = [*self._trail.errors.values()]
         is_slow = not self._series.is_quick(self._usual(levels + 1))
         trial, recent = (TUNING.slow_trial, 2) if is_slow else (TUNING.fair_trial, 3)

@@ -192,7 +192,10 @@ def solve(
     in_segments: Callable[[Settings], object] | None = None,
     **options: Any,
 ) -> Solution:
-    """`carlq.solve`, in one series. `in_segments` is for the remedy of a refusal."""
+    """`carlq.solve` for a problem that is not in segments.
+
+    `in_segments` solves it in segments, which a refusal tries as its remedy.
+    """
     if not isinstance(problem, Problem):
         raise not_a_problem(problem)
     settings = Settings(**options)
@@ -241,6 +244,7 @@ def _solved(
 
 
 def time_grid(time: float, count: int | None, variables: int) -> Array:
+    """The evenly spaced times that a solution reports. A single one is T itself."""
     if count is None:
         count = 101 if variables <= 20_000 else 11 if variables <= 200_000 else 2
     count = checked_count(count, "--times", 1, MAX_TIMES)
@@ -257,6 +261,7 @@ def time_grid(time: float, count: int | None, variables: int) -> Array:
 def _evaluate(
     study: TruncationStudy, choice: Regularizer, times: Array, name: str, perturbation: float
 ) -> Solution:
+    """Sum the series with and without its regularizer, and integrate the reference."""
     problem, settings = study.problem, study.settings
     variables, output = range(problem.size), study.output
     system = problem.system
@@ -333,6 +338,7 @@ def _evaluate(
 
 
 def warnings_of(result: Solution) -> Iterator[str]:
+    """The warnings about blow-up, overflow, divergence and lost precision in a solution."""
     name = shown(result.output)
 
     def first(flags: ArrayLike) -> str:

@@ -1,4 +1,4 @@
-"""Questions that are trivial: the answer is known, to within the error, with no computation."""
+"""Detect trivial questions, whose answer is known to within the error with no computation."""
 
 from __future__ import annotations
 
@@ -36,7 +36,7 @@ class Trivial(NamedTuple):
 
     @property
     def note(self) -> str:
-        """Without the figures, so that the rows of a table can share it."""
+        """The warning without its figures, so that the rows of a table can share it."""
         return f"{TRIVIAL}: {self.reason}. {self.remedy}"
 
     def __str__(self) -> str:
@@ -45,11 +45,12 @@ class Trivial(NamedTuple):
 
 
 def _near(known: tuple[str, str], figures: str = "") -> Trivial:
+    """The warning for an answer near a `known` value, given as its name and a remedy."""
     return Trivial(f"the answer is within the error of {known[0]}", known[1], figures)
 
 
 def of_answer(answer: Answer, name: str, error: float) -> Trivial | None:
-    """Whether the true value is within the error of 0, of its start or of an equilibrium."""
+    """A warning if the true value is within the error of 0, of its start or of an equilibrium."""
     figures = f"{shown(name, 24)} = {answer.value:.6g} ± {error:.3g}"
     if not math.isfinite(answer.value):
         return None
@@ -64,7 +65,10 @@ def of_answer(answer: Answer, name: str, error: float) -> Trivial | None:
 def of_measurement(
     measured: Measurement, problem: Problem, output: Observable, error: float
 ) -> Trivial | None:
-    """The same where there may be no solution. All that the answer may be must then be near."""
+    """As `of_answer`, from a measurement that may have no true value.
+
+    The whole range in which the answer may lie must then be near the known value.
+    """
     if measured.answer is not None:
         return of_answer(measured.answer, output.name, error)
     offset = output.at(problem.centre)
@@ -83,7 +87,7 @@ def of_measurement(
 
 
 def of_state(final: FinalState, problem: Problem, time: float) -> Trivial | None:
-    """Whether the normalized state is within the error of the initial one or of an equilibrium."""
+    """A warning if the normalized state is within the error of its start or of an equilibrium."""
     if distance(final.values, start_of(problem).listed().ravel()) <= final.error:
         return _near(_FIRST_STATE)
     answer = Answer(problem, problem.observable(None), time, math.nan, math.nan)
@@ -99,10 +103,10 @@ def of_state(final: FinalState, problem: Problem, time: float) -> Trivial | None
 def of_circuit(
     measured: Measurement, normalization: float, t_gates: int, error: float
 ) -> Trivial | None:
-    """Whether what was computed to build a circuit gives its answer, offset + N × amplitude.
+    """A warning if building a circuit already gave away its answer, offset + N × amplitude.
 
     Args:
-        t_gates: Those of one run.
+        t_gates: The T gates of one run.
     """
     low, high = measured.final
     if not t_gates:

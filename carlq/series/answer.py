@@ -19,9 +19,9 @@ from carlq.series.integration.stepping import follow
 from carlq.series.outputs import column_of, reader
 
 _NEWTON_WORK = 5e7
-"""Of one step of Newton's method on a grid. Past it, only a uniform equilibrium is sought."""
+"""The most work for a Newton step on a grid. Past it, only a uniform equilibrium is sought."""
 _NEAR = 10
-"""Within how many times the error every variable must be of a state that Newton's method finds."""
+"""An equilibrium from Newton's method counts if each variable is within this many errors of it."""
 
 
 def last_change(times: Array, values: Array) -> float:
@@ -31,14 +31,14 @@ def last_change(times: Array, values: Array) -> float:
 
 @attrs.frozen(eq=False)
 class Answer:
-    """What direct integration found, in the user's units.
+    """The true value of an output by direct integration, in the user's units.
 
     Args:
-        problem: The one that was integrated, which may stand in for a larger grid.
+        problem: The problem that was integrated, which may stand in for a larger grid.
         start: The output at t = 0.
         value: The output at `time`.
-        change: Its `last_change`, or 0 if that is unknown.
-        grid: What the problem is in words, if it only stands in for the user's.
+        change: The output's `last_change`, or 0 if that is unknown.
+        grid: The problem's grid in words, if it only stands in for the user's.
         state: The whole state of the system at `time`, if it is at hand.
     """
 
@@ -63,7 +63,7 @@ class Answer:
             yield from map(self.of, self.resting_states(error / unit))
 
     def resting_states(self, error: float) -> Iterator[Array]:
-        """Those equilibria, where the error and the states are in the system's units."""
+        """The equilibria that the solution may have reached. All is in the system's units."""
         system = self.problem.system
         with contextlib.suppress(CarlqError):
             if (state := self._final_state()) is None:

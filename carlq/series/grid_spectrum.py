@@ -1,4 +1,4 @@
-"""The growth rate of a linear system on a grid of several axes, which is never listed."""
+"""The growth rate of a linear system on a large grid, found without listing its matrix."""
 
 from __future__ import annotations
 
@@ -18,10 +18,10 @@ _FROZEN_POINTS = 64
 
 
 def symbol_rates(block: PolynomialSystem, values: Array, angles: Sequence[Array]) -> Array:
-    """The growth of waves under frozen coefficients.
+    """The growth rates of plane waves, if the coefficients had these values everywhere.
 
     Args:
-        values: A row for each term.
+        values: The coefficients, with a row for each term.
         angles: For each axis, the phase from one point to the next. They broadcast with a row.
     """
     terms = block.terms[1]
@@ -34,7 +34,7 @@ def symbol_rates(block: PolynomialSystem, values: Array, angles: Sequence[Array]
 
 
 def periodic_rate(block: PolynomialSystem) -> float:
-    """The largest growth among the waves of constant coefficients, by zooming in on the fastest."""
+    """The growth rate under constant coefficients, by zooming in on the fastest plane wave."""
     shape, values = block.lattice.shape, block.terms[1].coefficients
     budget = 1025 if len(shape) == 1 else 2**17 / (8 + block.fields**2)
     count = max(2 * int(budget ** (1 / len(shape)) / 2) + 1, 7)
@@ -77,6 +77,7 @@ def estimated_rate(block: PolynomialSystem) -> float:
 
 
 def _smooth_rate(block: PolynomialSystem, counts: list[int]) -> float:
+    """The largest Ritz value on products of hat functions, with `counts` of them on the axes."""
     lattice, terms = block.lattice, block.terms[1]
     hats = [*map(hat_functions, lattice.shape, counts)]
     places = lattice.places_in(block.held, [np.arange(size) for size in lattice.shape])
@@ -105,7 +106,7 @@ def _smooth_rate(block: PolynomialSystem, counts: list[int]) -> float:
 
 
 def _short_wave_rate(block: PolynomialSystem, counts: list[int]) -> float:
-    """Under the coefficients of some interior points, for waves that the hats cannot hold."""
+    """The growth of waves too short for the hat functions, at a sample of interior points."""
     lattice, terms, held = block.lattice, block.terms[1], block.held
     reaches = [int(abs(steps).max()) for steps in lattice.steps(terms.offsets)]
     each = round(_FROZEN_POINTS ** (1 / lattice.axes))

@@ -10,7 +10,10 @@ from carlq.problem.systems.system import PolynomialSystem
 
 
 def natural_scale(system: PolynomialSystem, rate: float, power: int) -> float:
-    """Half the e^{ρt} at which a nonlinear term catches up with the growth of the initial state."""
+    """A good first c for the paper's map.
+
+    It is half of e^{ρt} at the time when a nonlinear term catches up with the linear growth.
+    """
     size = system.largest
     if not size:
         return 1.0

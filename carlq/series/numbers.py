@@ -1,4 +1,7 @@
-"""Moving between balls, exact fractions, and numbers that may be too large for a double."""
+"""Conversions between balls, exact fractions, and numbers that may be too large for a double.
+
+A ball is python-flint's number with a rigorous error radius.
+"""
 
 from __future__ import annotations
 
@@ -36,7 +39,7 @@ def plain_number(number: Fraction) -> float | int:
 
 
 def bits_needed(log_normalization: float, error: float) -> int:
-    """The precision of angles and weights: their rounding is 2^-64 of the error allowed."""
+    """The bits of precision for angles and weights, so that they round by 2^-64 of the error."""
     if (digits := log_normalization / math.log(10)) > MAX_DIGITS:
         raise LimitError(
             f"the normalization would be about 1e{digits:.0f}, past the limit of 1e{MAX_DIGITS}."

@@ -1,4 +1,4 @@
-"""What an engine reports: some variables, or one weighted sum of them."""
+"""The columns that an engine computes: some variables, or one weighted sum of them."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from carlq.problem.problem import Problem
 
 @attrs.frozen(eq=False)
 class Combination:
-    """Σ weights·x[indices]. As the columns of a result, it is one column."""
+    """Σ weights·x[indices]. It acts as a sequence of one column, in place of a list of indices."""
 
     indices: NDArray[np.int64]
     weights: NDArray[np.float64]

@@ -1,4 +1,5 @@
-"""The paper's way around resonances, for comparison: neither engine needs it."""
+"""The paper's perturbation of F1, which avoids resonances. It is for comparison: no engine needs
+it."""
 
 from __future__ import annotations
 

@@ -35,11 +35,11 @@ class Regularizer:
         kind: `smooth` is that formula for every complex z. `piecewise` is e^{zt} for z < 0, with
             derivatives at 0 taken from the right. `none` is e^{zt} everywhere. So is `levels`,
             which weighs the levels of the initial vector instead: see `level_weights`.
-        rate: ρ. Like `scale` and `cutoff`, it means nothing to `none`.
+        rate: ρ. The kind `none` ignores it, and `scale` and `cutoff` too.
         scale: c.
         cutoff: M, or a formula for it in K and k, where k is z/ρ.
         order: K.
-        power: κ, which only `levels` needs apart from ρ.
+        power: κ. Only `levels` uses it other than through ρ.
 
     References:
         Zhu et al., Fixing Divergence in Carleman Linearization via Analytical Continuation.
@@ -137,6 +137,8 @@ class Regularizer:
             return coefficients(series, length)
 
     def _cutoff_series(self, scaled: acb_series) -> acb_series:
+        """M as a power series in z, given `scaled`, the series of k = z/ρ."""
+
         def constant(value: Any) -> acb_series:
             return acb_series([acb(rational(value))], prec=scaled.prec)
 

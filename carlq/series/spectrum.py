@@ -1,4 +1,4 @@
-"""The eigenvalues of F1, and the two constants of the conformal map that follow from a system."""
+"""The eigenvalues of F1, and the constants λ and κ that a regularizer takes from a system."""
 
 from __future__ import annotations
 
@@ -30,7 +30,7 @@ _DENSE_SIZE = 512
 
 
 def map_power(system: PolynomialSystem) -> int:
-    """p, the greatest common divisor of (degree - 1) over the nonlinear terms; 1 if none."""
+    """κ, the greatest common divisor of (degree - 1) over the nonlinear terms; 1 if none."""
     return math.gcd(*(degree - 1 for degree, terms in system.terms.items() if len(terms))) or 1
 
 
@@ -142,6 +142,7 @@ def _irreducible_blocks(system: PolynomialSystem) -> list[PolynomialSystem]:
 
 
 def _block_rate(block: PolynomialSystem) -> float:
+    """The growth rate of one irreducible block, by the method that suits its structure."""
     terms = block.terms[1]
     if not len(terms):
         return 0.0
@@ -169,7 +170,7 @@ def _block_rate(block: PolynomialSystem) -> float:
 
 
 def _dense_rate(matrix: NDArray[np.float64]) -> tuple[float, float]:
-    """The rate, and how far rounding the matrix may move it."""
+    """The largest real part of an eigenvalue, and how far rounding the matrix may move it."""
     from scipy.linalg import eig, matrix_balance
 
     balanced = matrix_balance(matrix)[0]
@@ -181,6 +182,7 @@ def _dense_rate(matrix: NDArray[np.float64]) -> tuple[float, float]:
 
 
 def _band(block: PolynomialSystem, offset: int) -> NDArray[np.float64]:
+    """One diagonal of a block that has a single field on a single axis."""
     terms = block.terms[1]
     chosen = (terms.offsets[:, 0] - offset) % block.points == 0
     return np.broadcast_to(terms.coefficients[chosen].sum(axis=0), block.points)

@@ -29,20 +29,23 @@ from carlq.series.spectrum import growth_rate, map_power
 from carlq.series.uncertain import EPSILON, Uncertain, relative
 from carlq.validation import alternatives
 
-# The uncertainty accepted in an error, as a fraction of it. The contour's is a large overestimate.
+# The relative uncertainty accepted in an error. The contour engine overstates its own by far.
 _ERROR_ACCURACY = {"modal": 1e-5, "contour": 2e-2}
 _HOPELESS = 1e100  # a larger error counts as an overflow
-_SCHEDULE_STRIDE = 12  # a schedule costs a call of g for each time, so its c is chosen on fewer
-_SHARED_WORK = 1.5e10  # past this, no level is integrated in case a higher order wants it
-_ERROR_WORK = 3e5  # of one error, once the levels have been integrated
+_SCHEDULE_STRIDE = 12  # an M that depends on k calls g at each time, so c is chosen on fewer
+_SHARED_WORK = 1.5e10  # past this work, no spare levels are integrated for higher orders
+_ERROR_WORK = 3e5  # the work of one error, once the levels have been integrated
 
 
 class _Target(NamedTuple):
-    """The reference for the output, in the system's units. Its times start at --since.
+    """The reference solution of the output, in the system's units. Its times start at --since.
 
     Attributes:
         rise: The last value, less that at t = 0.
         change: The output's `last_change`.
+        unit: The factor from `values` to the user's units.
+        size: The largest of the values in size.
+        floor: Their accuracy.
     """
 
     column: Columns
@@ -74,7 +77,7 @@ def _find_target(problem: Problem, output: Observable, settings: Settings) -> _T
 
 
 def _moved_target(source: TruncationStudy, problem: Problem, output: Observable) -> _Target:
-    """The reference of the same problem about another point."""
+    """The reference for `problem`, converted from that of `source` about another point."""
     old, (column, unit) = source._findings.target(), column_of(problem, output)
     gap = source.output.at(source.problem.centre) - output.at(problem.centre)
     values = (gap + old.unit * old.values) / unit
@@ -98,21 +101,24 @@ def _findings_of(problem: Problem, output: Observable, settings: Settings) -> _F
 
 
 def _derived(default: Callable[[Any], Any]) -> Any:
+    """A keyword field whose default is computed from the earlier fields."""
     return attrs.field(default=attrs.Factory(default, takes_self=True), kw_only=True)
 
 
 @attrs.frozen(eq=False)
 class TruncationStudy:
-    """One problem, final time, output and kind of regularizer. It integrates only when it must.
+    """The truncation error of one output of a problem, for the regularizers of one kind.
+
+    Nothing is integrated until it is needed, and every result is kept.
 
     Args:
         kinds: Those that the kind of regularizer must be among.
-        output: What the error is that of.
+        output: The quantity whose error is measured.
         label: What messages call the output.
-        growth: λ.
-        power: κ.
+        growth: λ, the largest real part of an eigenvalue of F1.
+        power: κ, the step in the order from one nonzero level to the next.
         kind: The kind of regularizer: by default the one asked for, or else the usual one.
-        stand_in: What the problem is in words, if it only stands in for the user's.
+        stand_in: The problem's grid in words, if it only stands in for the user's.
         ends_early: Whether errors are taken up to just before a blow-up. If not, they are infinite.
     """
 
@@ -131,7 +137,7 @@ class TruncationStudy:
     )
 
     def kind_among(self, kinds: Sequence[str]) -> str:
-        """The kind of regularizer that the settings ask for, or else the default of these."""
+        """The kind of regularizer that the settings ask for, or else the default among `kinds`."""
         return _kind(self.settings, self.growth, kinds, linear=self.problem.system.degree == 1)
 
     def standing_in(self, problem: Problem, output: Observable, words: str = "") -> TruncationStudy:
@@ -140,7 +146,7 @@ class TruncationStudy:
         return attrs.evolve(self, problem=problem, output=output, stand_in=words, findings=findings)
 
     def about(self, problem: Problem) -> TruncationStudy:
-        """That of the same equations about another point. The two share the reference."""
+        """The study of the same equations about another point. The two share the reference."""
         output = problem.observable(self.settings.output)
         findings = _Findings(functools.cache(lambda: _moved_target(self, problem, output)))
         return TruncationStudy(problem, self.settings, findings=findings)
@@ -150,6 +156,7 @@ class TruncationStudy:
         return attrs.evolve(self, kind=kind)
 
     def until_blow_up(self) -> TruncationStudy:
+        """The same study, with errors taken up to just before any blow-up."""
         return attrs.evolve(self, ends_early=True)
 
     @property
@@ -158,7 +165,7 @@ class TruncationStudy:
 
     @property
     def natural_scale(self) -> float:
-        """Where a search for c starts. It is c itself if that is not free."""
+        """The c at which a search starts, or the user's c if one was given."""
         system = self.problem.system
         if not self.has_free_scale:
             return self.settings.scale or 1.0
@@ -177,12 +184,12 @@ class TruncationStudy:
 
     @property
     def work(self) -> float:
-        """Roughly that of one integration of eight levels."""
+        """Roughly the work of one integration of eight levels."""
         system = self.problem.system
         return forecast_work(system, level_count(system, 1 + 7 * self.power), self.settings.time)
 
     def variants(self, usual: Regularizer) -> list[Regularizer]:
-        """Others of the same order that a circuit may prefer: with another M, or no weights."""
+        """Other regularizers of this order that a circuit may prefer: another M, or none."""
         order, cutoff = usual.order, usual.order / self.power
         if self.kind == "none" or self.settings.cutoff is not None:
             return []
@@ -208,13 +215,13 @@ class TruncationStudy:
 
     @property
     def rate(self) -> float:
-        """ρ = κλ. Only level weights take one below 0."""
+        """ρ = κλ. It is negative only for level weights."""
         return self.power * (self.growth if self.kind == "levels" else max(self.growth, 0.0))
 
     def regularizer(
         self, order: int, scale: float, cutoff: float | str | Formula | None = None
     ) -> Regularizer:
-        """That of this study's kind. With no cutoff, M is that of the settings, or else K/κ."""
+        """A regularizer of this study's kind. By default M is the settings', or else K/κ."""
         if self.kind == "none":
             return Regularizer("none", self.rate, 1.0, order / self.power, order, self.power)
         cutoff = self.settings.cutoff if cutoff is None else checked_cutoff(cutoff)
@@ -240,7 +247,7 @@ class TruncationStudy:
         return self._findings.errors[key]
 
     def final_range(self, regularizer: Regularizer) -> tuple[float, float]:
-        """Bounds on the series at T, from the offset and in the user's units. NaN if unknown."""
+        """Bounds on the series' value at T less the offset, in the user's units, or NaN."""
         known = math.isfinite(self.error(regularizer)) and regularizer in self._findings.ends
         return self._findings.ends[regularizer] if known else (math.nan, math.nan)
 
@@ -321,7 +328,7 @@ class TruncationStudy:
         engine, target = self._engine(regularizer, stride), self._findings.target()
         reference = target.values[::-stride][::-1]
         hopeless, floor = _HOPELESS * max(1.0, target.size), target.floor / 2
-        if regularizer.kind == "levels":  # which would otherwise leave doubles near an exact c
+        if regularizer.kind == "levels":  # or else a nearly exact c would need ball arithmetic
             floor = max(floor, 1e-4 * self.settings.error / self._unit)
 
         def tolerated(estimate: Uncertain) -> float:

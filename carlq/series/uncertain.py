@@ -28,12 +28,12 @@ Tolerated = Callable[[Uncertain], Array | float]
 
 
 def relative(tolerance: float) -> Tolerated:
-    """Accept `tolerance` times the largest value at the same time."""
+    """The rule that accepts an uncertainty of `tolerance` times the largest value at each time."""
     return lambda estimate: tolerance * np.abs(estimate.values).max(axis=1, keepdims=True)
 
 
 def compared(fine: Array, coarse: Array) -> Uncertain:
-    """A value, with its distance from a less accurate computation as its uncertainty."""
+    """The values `fine`, with their distance from the less accurate `coarse` as uncertainty."""
     with np.errstate(invalid="ignore"):
         distance = np.abs(fine - coarse) + EPSILON * np.abs(fine)
     finite = np.isfinite(fine)

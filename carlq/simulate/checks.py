@@ -1,4 +1,4 @@
-"""How far a bloq is from what it should be. Each function works on any unitary Qualtran bloq."""
+"""Measure how far any unitary Qualtran bloq is from what it should be, for `carlq.testing`."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""A bloq as a unitary Cirq circuit, and its simulation in double precision."""
+"""Convert a bloq to a unitary Cirq circuit, and simulate that in double precision."""
 
 from __future__ import annotations
 

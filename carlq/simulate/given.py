@@ -1,4 +1,4 @@
-"""The user's own bloqs: their blocks, found once, and how far each is from what it should be."""
+"""Simulate the user's own bloqs, and check each against the matrix or the state that it encodes."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 MAX_BLOCK_BITSIZE = 8
 """The most system qubits of an encoding whose whole block is found."""
 _MAX_WORK = 1e10
-"""Gates × columns."""
+"""The most gates × columns for which an encoding's block is found."""
 _TINY = 1e-10
 
 
@@ -53,7 +53,10 @@ def _block(form: WiredEncoding) -> _Block:
 
 
 def _is_replaced(bloq: Bloq) -> bool:
-    """With fewer ancillas than this, its own gates spread the state less than a matrix would."""
+    """Whether this is a user's encoding that is simulated as a matrix.
+
+    One with no more ancillas than system qubits is not: its gates spread the state less.
+    """
     return (
         isinstance(bloq, StandardForm)
         and bloq.system_bitsize < bloq.ancilla_bitsize
@@ -90,7 +93,7 @@ def stand_in(bloq: Bloq) -> StandIn | None:
 
 
 class Size(NamedTuple):
-    """The gates that are simulated when a stand-in counts as one, and the ancillas it spares."""
+    """The gates that are simulated if a stand-in counts as one, and the ancillas that it saves."""
 
     gates: int
     spared: int
@@ -117,7 +120,7 @@ class Fault(NamedTuple):
 
 
 def faults(problem: Problem, encodings: Any, initial_state: Bloq | None) -> Iterator[Fault]:
-    """One for each of the user's bloqs that is wrong, or too large to compare."""
+    """A fault for each of the user's bloqs that is wrong, or too large to compare."""
     parts = {f"encodings[{degree}]": degree for degree in sorted(encodings)}
     for name, degree in (parts | ({} if initial_state is None else {"initial_state": 0})).items():
         try:
@@ -141,7 +144,10 @@ def _slots(problem: Problem) -> tuple[NDArray[Any], int]:
 
 
 def _block_faults(name: str, problem: Problem, degree: int, form: WiredEncoding) -> Iterator[Fault]:
-    """Lifted states are symmetric, so the order of a product's factors does not matter."""
+    """Compare an encoding's block with F_j.
+
+    Lifted states are symmetric, so the order of a product's factors does not matter.
+    """
     block, system = _block(form), problem.system.rescaled(1 / problem.scales)
     slots, bitsize = _slots(problem)
     found = (float(form.alpha) * block.matrix).reshape((-1, *(2**bitsize,) * degree))
@@ -169,7 +175,10 @@ def _block_faults(name: str, problem: Problem, degree: int, form: WiredEncoding)
 
 
 def _leaks(name: str, form: WiredEncoding, slots: NDArray[Any]) -> Iterator[Fault]:
-    """What goes to the values of a slot that hold no variable is harmless, unless it returns."""
+    """Check that F1's encoding keeps the variables apart from the slot values that pad them.
+
+    Amplitude that goes to the padding is harmless unless it can also return.
+    """
     matrix = float(form.alpha) * _block(form).matrix
     padding = np.setdiff1d(np.arange(len(matrix)), slots)
     ways = matrix[np.ix_(padding, slots)], matrix[np.ix_(slots, padding)]

@@ -1,4 +1,4 @@
-"""What a simulator finds of a circuit."""
+"""The records that a simulator returns."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -20,13 +20,13 @@ class Simulation(NamedTuple):
     """What one simulator found of a circuit, in the user's units.
 
     Attributes:
-        simulator: Its name.
+        simulator: The simulator's name.
         values: Every variable at T.
         output: The output at T.
         tolerance: How far a right circuit can leave `values` from the classical solution.
-        output_tolerance: The same for `output`.
-        resolution: The part of `output_tolerance` that is the simulator's own doing.
-        checks: Whatever else it has checked.
+        output_tolerance: How far a right circuit can leave `output` from it.
+        resolution: The part of `output_tolerance` that comes from the simulator itself.
+        checks: The simulator's other checks, such as that the state keeps its norm.
     """
 
     simulator: str

@@ -1,4 +1,4 @@
-"""Sampling the gates of V†·D·V, at any width.
+"""Estimate the amplitude <0|V†·D·V|0> of a circuit of any width, by sampling its gates.
 
 If V mixes each qubit only before anything reads it, measuring the qubit at that moment changes no
 probability. If D only reads V's qubits, <0|V†·D·V|0> is the mean over those measurements of the
@@ -76,6 +76,7 @@ class _Shots:
         self._signs ^= self.bits[qubits[0]] & self.bits[qubits[-1]]
 
     def toss(self, qubit: int) -> None:
+        """Apply a Hadamard and measure, which gives a random bit."""
         self.bits[qubit] = self._random.bit_generator.random_raw(len(self.dirt))
 
     def rotate(self, qubit: int, radians: float) -> None:
@@ -102,6 +103,7 @@ class _Shots:
         return angles
 
     def rotate_by(self, qubit: int, word: Sequence[int], undo: bool) -> None:
+        """Rotate a qubit by the fraction of a turn that the qubits of `word` hold in each shot."""
         turns = np.zeros(len(self.weights))
         for first in range(0, len(word), 8):
             byte = np.zeros(len(turns), np.uint8)
@@ -126,15 +128,19 @@ class _Shots:
         self.flip_where(qubit, np.minimum(draws, 2**32 - 2, out=draws) < below)
 
     def measure_halved(self, qubit: int) -> None:
-        """After an eighth of a turn and its inverse, which add up where the qubit was flipped."""
+        """Measure after an eighth of a turn and its inverse.
+
+        The two cancel, except where the qubit was flipped between them. There it is a fair coin.
+        """
         (first, _), (second, _) = self._recent.pop(qubit)
         self.bits[qubit] ^= (first ^ second) & self._random.bit_generator.random_raw(len(first))
 
     def note(self, qubits: Sequence[int]) -> None:
+        """Remember the bits of these qubits, which D must leave as they are."""
         self._before = {qubit: self.bits[qubit].copy() for qubit in qubits}
 
     def project(self, qubits: Sequence[int]) -> None:
-        """Take the amplitude of |0> on these, and check that those noted are as they were."""
+        """Weigh each shot by the amplitude of |0> on these qubits, and check the noted ones."""
         for qubit, before in self._before.items():
             self.dirt |= before ^ self.bits[qubit]
         self.weights *= 1 - 2.0 * self._unpacked(self._signs)
@@ -177,6 +183,7 @@ class _Recorder:
         self.work += work
 
     def _settle(self, *qubits: int) -> None:
+        """Get these qubits ready to be read, by measuring any that has been rotated."""
         for qubit in qubits:
             if qubit in self._open:
                 if self.closed:

@@ -51,7 +51,7 @@ class StandIn(NamedTuple):
 
     Attributes:
         targets: The qubits of the bloq that `matrix` acts on, the most significant first.
-        controls: Those that must be 1 for it to act.
+        controls: The qubits that must be 1 for it to act.
         dirt: The largest norm that the gates would leave on a work qubit.
     """
 
@@ -133,6 +133,7 @@ class SparseState:
         return groups
 
     def _mix(self, qubit: int, matrix: Sequence[Sequence[float]]) -> None:
+        """Apply a real 2 × 2 matrix to one qubit."""
         ones = self._bit(qubit)
         self._flip(qubit, ones)
         groups = self._groups()
@@ -228,6 +229,7 @@ class SparseState:
 
 
 def _needs_care(bloq: Bloq) -> bool:
+    """Whether the simulator must see this bloq whole: it is a gate, or has a short cut."""
     return is_gate(bloq) or isinstance(
         plain(bloq), CountFailure | PrepareGradient | RotateByGradient
     )

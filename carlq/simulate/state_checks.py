@@ -33,7 +33,7 @@ def state_checks(
     amplitude = min(size / circuit.normalization, 1)
     whole = circuit.amplification
     angle = whole.repetitions * math.asin(whole.damping * amplitude)
-    slack = share + 1e-4 * circuit.settings.error  # to which `state_norm` is found
+    slack = share + 1e-4 * circuit.settings.error  # the accuracy of `state_norm`
     checks = [
         Check(
             f"the normalized state is the series' ({name})", distance(values, classical), allowed

@@ -25,9 +25,9 @@ if TYPE_CHECKING:
     from carlq.circuit import Circuit
 
 MAX_CIRQ_WORK = 2e11
-"""Gates × amplitudes: some minutes of Cirq."""
+"""The most gates × amplitudes for Cirq, which takes some minutes."""
 MAX_SPARSE_WORK = 1e11
-"""Gates × basis states: some minutes of the sparse simulator."""
+"""The most gates × basis states for the sparse simulator, which takes some minutes."""
 MAX_GATES = 3_000_000
 _QUICK_CIRQ_WORK = 1e9
 _TINY = 1e-10
@@ -78,7 +78,7 @@ def _widest(circuit: Circuit) -> float:
 def by_gates(
     circuit: Circuit, answers: Answers, simulator: str, counter: range, states: int
 ) -> list[Simulation]:
-    """Gate by gate, in Cirq, in the sparse simulator or in both.
+    """Simulate a circuit gate by gate, in Cirq, in the sparse simulator or in both.
 
     Args:
         counter: The qubits of a failure counter, which a simulator may post-select as it goes.
@@ -96,6 +96,7 @@ def by_gates(
 
 
 def _simulators(bloq: Bloq, states: int, simulator: str) -> list[str]:
+    """The simulators that --simulator stands for. A circuit too large for them is refused."""
     checked_word(simulator, "--simulator", ("auto", "cirq", "sparse", "both"))
     gates, width = count_gates(bloq).gates, qubit_count(bloq)
     if simulator == "auto":

@@ -1,4 +1,4 @@
-"""Going through every gate of a bloq, with the time left reported on the way."""
+"""Go through every gate of a bloq, and report the progress on the way."""
 
 from __future__ import annotations
 

@@ -21,11 +21,12 @@ if TYPE_CHECKING:
 
 MAX_DEGREE = 20_000
 _MAX_NORMALIZATION = 1e9
-"""As a multiple of the error. Past it, double precision does not resolve the phase factors."""
+"""The largest N, as a multiple of the error. Past it, doubles do not resolve the phase factors."""
 _TINY = 1e-9
 
 
 def by_walks(circuit: Circuit, answers: Answers) -> Simulation:
+    """Simulate a circuit with `carlq.simulate.walks`, and read every variable from it."""
     plan = circuit.plan
     log_ratio = log_of(circuit.exact_normalization()) - math.log(circuit.settings.error)
     if plan.degree > MAX_DEGREE or log_ratio > math.log(_MAX_NORMALIZATION):

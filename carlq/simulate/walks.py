@@ -34,10 +34,11 @@ from carlq.simulate.sparse import simulate
 
 MAX_VECTORS = 1500
 MAX_WORK = 2e12
-"""Steps × rows × columns × (columns + 600): some minutes."""
+"""The most steps × rows × columns × (columns + 600), which takes some minutes."""
 _NOISE = 1e-15
 _REMEMBERED = 256
-"""More than the operations of two steps. While the state still spreads, no map is met twice."""
+"""The size of each cache, which is more than the operations of two steps. While the state still
+spreads, no map is met twice."""
 
 State = Mapping[int, complex]
 _Op = tuple[Bloq, tuple[int, ...]]
@@ -54,7 +55,7 @@ class Result(NamedTuple):
     """The amplitudes where the simulation's own ancillas are 0, and the checks on the way.
 
     Attributes:
-        norm: That of the whole state.
+        norm: The norm of the whole state.
         dirt: The largest norm found on a work qubit that should have been 0, or by which a query
             missed what it should have done.
     """
@@ -88,7 +89,10 @@ def _too_large(what: str) -> LimitError:
 
 
 class _Run:
-    """Basis states are whole numbers over all the qubits, with qubit 0 the most significant."""
+    """Runs operations in the sparse simulator, and keeps the largest norm left on a work qubit.
+
+    Basis states are whole numbers over all the qubits, with qubit 0 the most significant.
+    """
 
     def __init__(self, width: int) -> None:
         self.width, self.dirt = width, 0.0
@@ -199,7 +203,7 @@ class _Walk:
         return sum(bit for place, bit in enumerate(self._bits) if key >> place & 1)
 
     def state(self, zeros: int) -> dict[int, complex]:
-        """Where the encodings' ancillas are 0, and the qubits of this mask too."""
+        """The amplitudes where the encodings' ancillas are 0, and the qubits in `zeros` too."""
         rows = self._keys.array & self._packed(zeros) == 0
         bases = map(self._unpacked, self._keys.array[rows].tolist())
         return {
@@ -251,7 +255,11 @@ class _Walk:
         return outputs, scipy.sparse.csr_array((amplitudes, (rows, columns)))
 
     def _map_of(self, op: _Op, keys: _Keys) -> tuple[_Keys, NDArray[np.intp] | None, Any]:
-        """The new keys; then the rows that change and their factors, or None and a matrix."""
+        """How an operation acts on the rows.
+
+        The result is the new keys, and then either the rows that change and their factors, or None
+        and a matrix from the old rows to the new.
+        """
         mask = self._packed(self._run.mask(op[1]))
         inputs, which = np.unique(keys.array & mask, return_inverse=True)
         outputs, table = self._columns(op, tuple(inputs.tolist()))

@@ -1,1 +1,1 @@
-"""The algorithms that sum the series."""
+"""The engines, which are the classical algorithms that sum the series."""

@@ -32,6 +32,8 @@ _MAX_FREQUENCY = 300.0
 
 
 class _Samples(NamedTuple):
+    """The plain series at the quadrature's nodes, and at the real times that the pole affects."""
+
     angles: Array
     weights: Array
     on_contour: State
@@ -39,7 +41,9 @@ class _Samples(NamedTuple):
 
 
 class ContourEngine:
-    """Chosen variables at fixed times, for `smooth` with a constant M and for `none`.
+    """Sums the series of chosen variables at fixed times, by integrating its levels.
+
+    It takes `smooth` with a constant M, and `none`. A rung is an index into `TOLERANCES`.
 
     Args:
         lower_orders: Whether orders below `order` will be asked for too, which takes more memory.
@@ -113,7 +117,8 @@ class ContourEngine:
         return _Samples(angles, weights, around.samples, np.concatenate([out.samples, on.samples]))
 
     def _nodes(self, rate: float, scale: float) -> float:
-        """Enough for the powers of ζ, for M up to 2K/κ, and for the stiff modes that c^k leaves."""
+        """How many quadrature nodes resolve the powers of ζ, an M up to 2K/κ, and the stiff modes
+        that c^k does not damp."""
         surviving = 30 / math.log(scale) if scale > 1 else math.inf
         stiff = self._field.levels * self._field.power * self._field.stiffness / rate
         return 32 + 2 * self._field.levels + min(stiff, surviving, _MAX_FREQUENCY)
@@ -126,6 +131,7 @@ class ContourEngine:
         )
 
     def _keep(self, states: State, _: slice) -> State:
+        """The chosen variables of the series: at every order, or only at the highest."""
         levels = self._field.by_level(states)
         if self._lower_orders:
             return self._read(levels).cumsum(axis=1)

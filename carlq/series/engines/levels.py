@@ -34,7 +34,10 @@ def _growth(regularizer: Regularizer) -> float:
 
 
 def _log_unit(system: PolynomialSystem, growth: float, time: float) -> float:
-    """ln of the factor by which x(0) grows before it saturates. Its powers level the x_ℓ."""
+    """ln of the factor by which x(0) grows before it saturates.
+
+    Multiplying each x_ℓ by the ℓ-th power of this unit brings the levels to a similar size.
+    """
     power = map_power(system)
     saturation = natural_level_scale(system) * growth * power
     return min(math.log(max(saturation, 1.0)) / power, growth * time)
@@ -45,7 +48,7 @@ def _log_factors(
 ) -> tuple[Array, Array]:
     """ln of what multiplies the levels that are held as x_ℓ·unit^ℓ·e^{-ℓλt}, and ℓλt itself.
 
-    Both are by time, and by the first `count` levels that are summed.
+    Both have a row for each time, and a column for each of the first `count` nonzero levels.
     """
     levels = summed_levels(regularizer)[:count]
     numbers = np.array(levels, float)[:, None]
@@ -54,7 +57,7 @@ def _log_factors(
 
 
 def _summed(factors: Array, held: Array) -> Array:
-    """Over the levels of `held`, which is by time, level and variable."""
+    """The weighted sum over the levels of `held`, whose axes are time, level and variable."""
     values = np.einsum("tl,tlv->tv", factors, held[:, : factors.shape[1]])
     return np.where(np.isfinite(values), values, np.inf)
 
@@ -68,7 +71,9 @@ def _weighted(regularizer: Regularizer, times: Array, held: Array, log_unit: flo
 
 
 class IntegratedLevels:
-    """Chosen variables at fixed times. Time stays real, so a stiff system takes implicit steps.
+    """Sums the weighted levels of chosen variables at fixed times, by integrating them.
+
+    Time stays real, so a stiff system can take implicit steps.
 
     Args:
         lower_orders: Whether many regularizers will be asked for, so that each level is kept.
@@ -133,7 +138,7 @@ class IntegratedLevels:
 
 
 class ModalLevels:
-    """The same from the modes of a small system, in balls wherever doubles cancel too much."""
+    """Sums the weighted levels from a small system's modes, in balls where doubles would cancel."""
 
     name = "modal"
 
@@ -159,6 +164,7 @@ class ModalLevels:
         return estimate
 
     def _in_balls(self, regularizer: Regularizer, index: int) -> Array | None:
+        """The sum at the time of this index, or None if flint's precision is too low for it."""
         growth, time = _growth(regularizer), float(self._times[index])
         balls, _, _ = self._held(growth, ctx.prec)
         weights = exact_weights(regularizer, time)
@@ -174,7 +180,7 @@ class ModalLevels:
         return np.array([float(total) for total in totals]) if known else None
 
     def _find_held(self, growth: float, bits: int) -> tuple[dict[int, arb_mat], Array, float]:
-        """Each x_ℓ in balls, by time and variable; the held levels in doubles; and their unit."""
+        """Each x_ℓ in balls by time and variable, the rescaled levels in doubles, and ln unit."""
         log_unit, times = _log_unit(self._system, growth, self._times[-1]), self._times.tolist()
 
         def attempt() -> tuple[dict[int, arb_mat], Array, float] | None:
@@ -199,7 +205,7 @@ class ModalLevels:
         return adaptive(attempt, "the sum over modes", start=bits, limit=MAX_BITS)
 
     def _amplitudes(self, modes: Modes, level: int) -> acb_mat:
-        """Those of x_ℓ, with a row for each mode and a column for each variable."""
+        """The amplitudes of x_ℓ, with a row for each mode and a column for each variable."""
 
         def column(variable: int | Combination) -> list[acb]:
             pairs = zip(modes.amplitudes(level, variable, level), modes.lengths, strict=True)

@@ -41,10 +41,12 @@ MAX_REGULARIZER_CALLS = 100_000
 """The most exponents × times at which g itself is evaluated."""
 
 MAX_BITS = 1 << 14
-# Below this κ the series in ω converges at once for every ω. No spectrum clusters at such a number.
+# Below this κ a mode is stiff: its series in ω converges at once for every ω. The odd digits keep
+# the threshold away from the round numbers at which eigenvalues cluster.
 _STIFF = -24.371
 
 Subset = tuple[int, ...]
+"""Indices into the exponents of a `Modes`."""
 
 
 class _Powers(NamedTuple):
@@ -63,11 +65,11 @@ class _Powers(NamedTuple):
 
 
 class _Series(NamedTuple):
-    """All that depends on K, c and μ but not on M.
+    """The parts of the sum that depend on K, c and μ but not on M.
 
     Attributes:
         early: How many of the times come before ω = 1/2.
-        base: At those times the plain solution, and at the others the sum with g_μ.
+        base: The plain solution at the early times, and the sum with g_μ at the others.
         terms: The sums over modes of B_m c^κ.
     """
 
@@ -82,7 +84,8 @@ class _ImpreciseError(Exception):
 
 
 class ModalEngine:
-    """Chosen variables at fixed times, for any regularizer of order up to `order`."""
+    """Sums the series of chosen variables at fixed times, for the paper's map or for plain
+    Carleman, at any order up to `order`."""
 
     name = "modal"
 
@@ -181,6 +184,7 @@ class _Sums:
             batch *= 2
 
     def _in_balls(self, regularizer: Regularizer, time: float) -> Array:
+        """The regularized values at one time, from g itself in ball arithmetic."""
         derivatives = [
             coefficient * math.factorial(power)
             for exponent, length in zip(self._modes.exponents, self._modes.lengths, strict=True)
@@ -190,7 +194,11 @@ class _Sums:
         return self._doubles(acb_mat([derivatives]) * amplitudes)[0]
 
     def _in_doubles(self, regularizer: Regularizer, *, direct: bool) -> Uncertain:
-        """With μ below 1, which serves many M; or, `direct`ly, with μ = M, which cancels less."""
+        """The regularized values from the power series, with the uncertainty of doubles.
+
+        μ is the fractional part of M, so that one series serves many M. With `direct`, μ is M
+        itself, which cancels less.
+        """
         cutoff, rate = regularizer.constant_cutoff, regularizer.rate
         if (regularizer.kind, rate) not in self._acted:
             acted = tuple(i for i in self._all if regularizer.acts_on(self._exponents[i]))
@@ -317,7 +325,7 @@ class _Sums:
         return _matrix(columns, count).transpose()
 
     def _weights(self, order: int, subset: Subset, rate: float, scale: float) -> acb_mat:
-        """What multiplies those Taylor coefficients: the amplitudes, with c^κ folded in."""
+        """The amplitudes with c^κ folded in, which multiply the rows of `_find_table`."""
         time, rows = acb(arb(scale).log() / rate), []
         for index in subset:
             polynomials: Sequence[acb_poly] = self._amplitudes(order)[index]
@@ -333,7 +341,7 @@ class _Sums:
         return list(zip(*columns, strict=True))
 
     def _amplitude_matrix(self, order: int, subset: Subset) -> acb_mat:
-        """A row for every mode, of zeros for those outside `subset`."""
+        """The amplitudes, with a row for every mode. Those outside `subset` are 0."""
         chosen = set(subset)
         rows: list[tuple[acb, ...]] = []
         for index, polynomials in enumerate(self._amplitudes(order)):

@@ -58,6 +58,7 @@ class _Exponents:
         return self.canonical((fixed(value.real) << self._width) + fixed(value.imag))
 
     def canonical(self, key: int) -> int:
+        """The first key that was seen among those that count as the same exponent."""
         real, imaginary = self._parts(key)
         half = 1 << self._SLACK - 1
         cell = (real + half) >> self._SLACK, (imaginary + half) >> self._SLACK
@@ -156,12 +157,12 @@ class _LinearPart:
 
 
 class Modes:
-    """x_1, ..., x_K at flint's current precision.
+    """x_1, ..., x_K as sums of modes t^q e^{kt}, at flint's current precision.
 
     Attributes:
         levels: For each ℓ at which x_ℓ is not zero, one signal for each variable.
         exponents: Every k that occurs.
-        lengths: For each, the number of coefficients of its longest polynomial.
+        lengths: For each exponent, the number of coefficients of its longest polynomial.
         resolved: False if the precision is too low to tell F1's eigenvalues apart.
     """
 
@@ -272,6 +273,7 @@ def affordable_order(system: PolynomialSystem, work: float) -> int:
 
 
 def _work_by_level(system: PolynomialSystem) -> Iterator[tuple[int, float]]:
+    """Each level, with a forecast of the work of expanding the modes up to it."""
     terms, power = _nonlinear_terms(system), map_power(system)
     products = {factors[:end] for _, factors, _ in terms for end in range(2, len(factors) + 1)}
     weight = sum(0.5 if factors == (factors[0],) * 2 else 1 for factors in products)

@@ -1,4 +1,4 @@
-"""Which engine evaluates a regularizer, and how far each is worth taking."""
+"""Choose the engine for a regularizer, and the highest order to which a search takes it."""
 
 from __future__ import annotations
 

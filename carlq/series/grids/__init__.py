@@ -1,1 +1,1 @@
-"""Smaller problems on which the error of a large grid is measured."""
+"""Stand-ins, which are the smaller problems on which the error of a large grid is measured."""

@@ -20,11 +20,11 @@ from carlq.series.grids import variation as grid_data
 from carlq.series.integration.hierarchy import MAX_STATE
 
 _NEGLIGIBLE = 0.01
-"""The share of the error allowed that what lies beyond a window, or off a period, may change."""
+"""The share of --error by which cutting a grid to a window or a period may move the output."""
 _MOST_GROWTH = 500.0
 """An exponent past which nothing is negligible, and a double would soon overflow."""
 
-# By the number of axes, since each more makes a point dearer.
+# These are for one, two and three axes. More axes can afford fewer points on each.
 _FEWEST_COARSE_POINTS = (32, 16, 8)
 _WINDOW_STEPS = (16, 4, 2)
 _WINDOW_GROWTH = (2.0, 1.5, 1.25)
@@ -33,7 +33,7 @@ _NARROWER = (0.3, 0.45, 0.6, 0.8)
 
 
 class StandIn(NamedTuple):
-    """A problem, what stands for the output in it, and what it is in words."""
+    """A smaller problem, the output as it reads there, and a description of its grid."""
 
     problem: Problem
     output: Observable
@@ -41,7 +41,7 @@ class StandIn(NamedTuple):
 
 
 class Needs(NamedTuple):
-    """What a stand-in is for: the final time, the error allowed in the output, and λ."""
+    """What a stand-in must serve: the final time, the error allowed, and the growth rate λ."""
 
     time: float
     error: float
@@ -49,7 +49,7 @@ class Needs(NamedTuple):
 
 
 def one_period(whole: StandIn, needs: Needs) -> StandIn:
-    """The smallest part that the whole grid repeats. It has the same solution."""
+    """The smallest part that the whole grid repeats, which has the same solution."""
     periods = _periods(whole, needs)
     return whole if periods == whole.problem.lattice.shape else part(whole, periods, "one period")
 
@@ -68,7 +68,7 @@ def part(whole: StandIn, shape: Sequence[int], name: str = "a window") -> StandI
 
 
 def _negligible(whole: StandIn, needs: Needs, growth: float) -> grid_data.Negligible:
-    """If a change grows at this rate."""
+    """The changes that are too small to matter to the output, if they grow at this rate."""
     gain = float(whole.problem.scales[: whole.output.fields].max()) * whole.output.gain or 1.0
     state = min(needs.error / gain, whole.problem.system.largest or math.inf) * _NEGLIGIBLE
     factor = math.exp(min(max(growth, 0) * needs.time, _MOST_GROWTH))
@@ -93,7 +93,7 @@ def reached(whole: StandIn, needs: Needs, size: float) -> tuple[int, ...]:
 
 
 def narrower(whole: StandIn, shape: Sequence[int]) -> Iterator[StandIn]:
-    """Ever wider windows inside one of this shape. They may miss something that matters."""
+    """Ever wider windows inside the window of this shape. They may miss something that matters."""
     spans = [whole.output.span(axis)[1] for axis in range(len(shape))]
     for share in _NARROWER:
         inner = tuple(
@@ -139,13 +139,13 @@ def coarser(whole: StandIn, needs: Needs) -> Iterator[StandIn]:
 
 
 def _refinements(axes: int) -> Iterator[float]:
-    """1, 2, 4, ... and on three axes 1.5, 3, 6, ... between them."""
+    """The factors that refine a coarse grid: 1, 2, 4, ... and on three axes also 1.5, 3, 6, ..."""
     for doublings in range(64):
         yield from (2**doublings * step for step in ((1, 1.5) if axes > 2 else (1,)))
 
 
 def _resampled(output: Observable, coarse: Problem, places: Sequence[Array]) -> Observable:
-    """Its weights act on the coarse values, interpolated."""
+    """The output on a coarser grid: its weights act on values interpolated from that grid."""
     lattice, positions = output.lattice, []
     for size, own in zip(lattice.shape, places, strict=True):
         positions.append((np.arange(size) - own[0]) / (own[1] - own[0] if len(own) > 1 else 1))

@@ -1,4 +1,4 @@
-"""On which grid a truncation error is measured: the problem's own, or confirmed stand-ins."""
+"""Measure a truncation error on the problem's own grid, or else on stand-ins that agree."""
 
 from __future__ import annotations
 
@@ -23,29 +23,30 @@ from carlq.series.regularizer import Regularizer
 from carlq.series.truncation import TruncationStudy, nearby
 
 AFFORDABLE_WORK = 1.5e9
-"""Of one integration, of which a measurement takes about five: some seconds in all."""
+"""The most work in one integration before stand-ins are tried. A measurement takes about five
+integrations, so some seconds in all."""
 BEARABLE_WORK = 1.5e10
-"""The same where no stand-in will do: about a minute."""
+"""The most work in one integration where no stand-in will do: about a minute in all."""
 _QUICK_WORK = {"none": 1.5e8, "levels": 1.5e8, "smooth": 3e7, "piecewise": 0}
-"""Up to here a search runs on the grid itself. With the map, each c is integrated anew."""
+"""Up to this work a search runs on the grid itself. The paper's map integrates anew for each c."""
 _SEARCHED_ORDER = 8
 _FALLBACK_POINTS = (64, 24, 10)
-"""Along each axis, by the number of axes."""
+"""The points along each axis of a window of last resort, for one, two and three axes."""
 _SMALLER = "measured on a smaller grid"
 _AGREEMENT = 0.1
 """By what share the errors on two stand-ins may differ."""
 _SAME_SOLUTION = 0.02
-"""The same for their solutions."""
+"""By what share the solutions on two stand-ins may differ."""
 
 
 class Measurement(NamedTuple):
-    """A truncation error, at its worst from --since to T, and no less than can be measured.
+    """A truncation error, at its worst from --since to T. It is at least the reference's own.
 
     Attributes:
         error: Infinite if the solution blows up or the series overflows, and NaN if it is unknown.
         worst: The largest for any c within the margin. If `error` is unknown, a guess or NaN.
-        source: How it is known.
-        doubt: Why it is unknown.
+        source: How the error is known, in words.
+        doubt: Why the error is unknown, if it is.
         final: Bounds on the series' value at T, measured from the offset. NaN if unknown.
         answer: The true value, if the problem or a stand-in was solved.
     """
@@ -64,6 +65,7 @@ class _Rung(NamedTuple):
 
 
 def _work(study: TruncationStudy, kind: str, order: int) -> float:
+    """The work of one integration of a series, or 0 if the modal engine sums it quickly."""
     system, length = study.problem.system, study.settings.time
     if order <= engines.quick_order(system, kind):
         return 0.0
@@ -73,7 +75,7 @@ def _work(study: TruncationStudy, kind: str, order: int) -> float:
 
 
 def _is_bearable(study: TruncationStudy) -> bool:
-    """Whether a series of a low order can be measured on it."""
+    """Whether a series of a low order can be measured on this study's grid."""
     return _work(study, "levels", 4) <= BEARABLE_WORK
 
 
@@ -120,7 +122,7 @@ class Survey:
 
     @property
     def exact(self) -> TruncationStudy:
-        """The least of the grid that has the very same solution: one period, or else all of it."""
+        """The study of the least grid that has the same solution: one period, or else all."""
         return self._period.study
 
     def for_search(self, kind: str) -> TruncationStudy:
@@ -148,7 +150,7 @@ class Survey:
         return self.exact.largest
 
     def measure(self, regularizer: Regularizer, margin: float = 0.0) -> Measurement:
-        """On the whole grid or one period if that is affordable, or on two stand-ins that agree."""
+        """Measure the error on the whole grid or one period, or else on stand-ins that agree."""
         progress.report(f"measuring the truncation error at order {regularizer.order}")
         result = Measurement(
             math.nan,
@@ -171,6 +173,10 @@ class Survey:
         return result
 
     def _on_stand_ins(self, regularizer: Regularizer, margin: float) -> Measurement | None:
+        """The error on the first two neighbours in the ladder that agree on it.
+
+        It is unknown if no pair agrees, and None if no pair can be solved.
+        """
         result, allowed = None, self.study.settings.error
         for small, large in itertools.pairwise(self._ladder()):
             if _work(large.study, regularizer.kind, regularizer.order) > BEARABLE_WORK:
@@ -182,7 +188,7 @@ class Survey:
             )
             if near and _agree(small.study, large.study):
                 grids = f"{small.description}, and confirmed on {large.description}"
-                # A step converges slowly, so the whole grid may be more than one gap farther.
+                # Data with a jump converge slowly, so the whole grid may be over one gap farther.
                 (low, high), gap = second.final, 2 * abs(first.final[0] - second.final[0])
                 final = low - gap, high + gap
                 return Measurement(error, worst, f"{_SMALLER}, {grids}", "", final, second.answer)
@@ -208,7 +214,7 @@ class Survey:
 
     @cached_property
     def _stand_ins(self) -> Iterator[_Rung]:
-        """Windows keep the spacing, so they are preferred to any coarser grid."""
+        """The ladder's source. Windows keep the spacing, so they come before coarser grids."""
         for ladder in (
             self._windows(),
             map(self._rung, stand_ins.coarser(self._whole, self._needs)),
@@ -220,8 +226,8 @@ class Survey:
         return iter(())
 
     def _windows(self) -> Iterator[_Rung]:
-        """The narrowest that has the right solution, then one that holds all that can reach the
-        output, and then wider ones."""
+        """Ever larger windows: the narrowest that has the right solution, then one that holds all
+        that can reach the output, and then wider ones."""
         study, description = self._period
         period, size = (
             StandIn(study.problem, study.output, description),

@@ -1,4 +1,4 @@
-"""What a problem's data and coefficients say along one axis: their period, reach and smoothness.
+"""How a problem's data and coefficients vary along one axis: their period, reach and smoothness.
 
 A variation is judged by what it can do to the output, and never against the entry that holds it.
 On a fine grid that entry is mostly diffusion, and a growth rate is a tiny share of it.
@@ -42,7 +42,7 @@ class Negligible(NamedTuple):
     Attributes:
         state: A change in the initial state.
         slope: A change in the time derivative, kept up over the whole time.
-        size: That of the initial state.
+        size: The size of the initial state.
         growth: The factor by which the state may grow, and so may either change.
     """
 
@@ -61,14 +61,14 @@ class _Lines(NamedTuple):
 
 
 def _has_large_regions(problem: Problem) -> bool:
-    """If so, it is taken to have no period, and no coarser grid to resolve it."""
+    """Whether regions are too large to list. The problem then gets no period or coarser grid."""
     system = problem.system
     large = [terms.regional and terms.regional.is_large for terms in system.terms.values()]
     return any(large) or (isinstance(system.data, Masked) and system.size > MAX_UNKNOWNS // 4)
 
 
 def _at_their_worst(system: PolynomialSystem) -> PolynomialSystem:
-    """With each coefficient that has large regions at its largest everywhere."""
+    """The system with each coefficient that has large regions set to its largest everywhere."""
     terms = dict(system.terms)
     for degree, old in system.terms.items():
         if old.regional and old.regional.is_large:
@@ -79,6 +79,7 @@ def _at_their_worst(system: PolynomialSystem) -> PolynomialSystem:
 
 
 def _data_lines(problem: Problem, axis: int, negligible: Negligible) -> Iterator[_Lines]:
+    """The initial state and the point of expansion, along one axis."""
     for field, rows in enumerate(problem.system.data.lines(axis)):
         yield _Lines(rows, field, negligible.state)
     for field, rows in enumerate(problem.centre.lines(axis)):
@@ -88,6 +89,7 @@ def _data_lines(problem: Problem, axis: int, negligible: Negligible) -> Iterator
 def _coefficient_lines(
     system: PolynomialSystem, axis: int, negligible: Negligible, *, with_moments: bool = False
 ) -> Iterator[_Lines]:
+    """The coefficients that vary, along one axis, and if asked their `_moments` too."""
     for degree, terms in system.terms.items():
         if terms.cases.shape[1] == 1:
             continue

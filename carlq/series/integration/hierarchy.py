@@ -61,16 +61,16 @@ def evaluation_cost(system: PolynomialSystem, levels: int) -> int:
 
 
 def elimination_cost(system: PolynomialSystem) -> float:
-    """The work of an implicit step for each unknown. Past one axis, factors fill in."""
+    """The work of an implicit step for each unknown. On several axes, the LU factors fill in."""
     section = system.points // max(system.lattice.shape)
     return 600 * (1 + (system.fields * section) ** 1.3 / 16 if section > 1 else 1)
 
 
 class VectorField:
-    """x' = F1 x + F2 x⊗x + ..., as a `Field` of `carlq.series.integration.stepping`.
+    """x' = F1 x + F2 x⊗x + ..., as an `Integrand` of `carlq.series.integration.stepping`.
 
     Args:
-        fold: With one, the state holds only the points that it keeps.
+        fold: A symmetry of the grid. The state then holds only the points that the fold keeps.
     """
 
     longest_step = math.inf
@@ -117,7 +117,7 @@ class VectorField:
 
 
 class Hierarchy(VectorField):
-    """The equations of x_1, x_{1+p}, ... up to order K, whose sum is level 1 of e^{At} y0.
+    """The equations of x_1, x_{1+κ}, ... up to order K, whose sum is level 1 of e^{At} y0.
 
     The levels between them are zero. The state holds one level after another.
 
@@ -161,7 +161,7 @@ class Hierarchy(VectorField):
         return states.reshape(len(states), self.levels, len(self.start) // self.levels)
 
     def jacobian(self, state: State) -> scipy.sparse.csr_array:
-        """The diagonal blocks, which hold every eigenvalue: the rest is strictly triangular."""
+        """The Jacobian's diagonal blocks. They hold every eigenvalue, as it is triangular."""
         zeros, each = np.zeros(len(state) // self.levels), scipy.sparse.eye_array(self.levels)
         dense = (part.jacobian(zeros) for part in self._dense if len(part.factors) == 1)
         blocks = (scipy.sparse.kron(each, block, "csr") for block in dense)

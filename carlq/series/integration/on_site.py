@@ -1,7 +1,7 @@
-"""Terms that couple many fields at one point, with constant coefficients, as dense products.
+"""Evaluate terms that couple many fields at one point, with constant coefficients, densely.
 
 Listing them takes a sparse entry for each term at each point. Here the linear ones are one matrix,
-and the others multiply only the few combinations of fields on which they depend.
+and the others multiply only their moments: the few combinations of fields on which they depend.
 """
 
 from __future__ import annotations
@@ -20,7 +20,7 @@ from carlq.problem.systems.terms import selected
 from carlq.series.integration.products import AtEveryPoint, State, series_product
 
 _FEWEST_ENTRIES = 2**21
-"""Of one degree on the whole grid. Fewer are quick enough as they are."""
+"""A degree with fewer entries than this on the whole grid is quick enough in sparse form."""
 _MOST_FIELDS, _MOST_DEGREE = 64, 3
 _ROUNDING = 2.0**-48
 
@@ -39,12 +39,12 @@ class OnSite(NamedTuple):
     sources: State | slice = slice(None)
 
     def cost(self, levels: int) -> int:
-        """At one point. A dense multiplication is worth an eighth of a sparse one."""
+        """The work at one point. A dense multiplication counts as an eighth of a sparse one."""
         dense = self.mix.size * (len(self.factors) > 1) + self.gather.size
         return levels * (dense // 8 + (2 + levels) * self.factors[1:].size)
 
     def __call__(self, series: State) -> State:
-        """The change in the series of states that are its rows."""
+        """These terms' part of the time derivative, for a series that has a level in each row."""
         fields = series[:, self.sources].reshape(len(series), self.mix.shape[1], -1)
         if len(self.factors) == 1:  # the moments are the fields
             return (self.gather @ fields).ravel()
@@ -65,6 +65,7 @@ class OnSite(NamedTuple):
 
 
 def _in_moments(tensor: State) -> OnSite:
+    """The terms of a dense F_j at one point, written in as few moments as possible."""
     count, degree = len(tensor), tensor.ndim - 1
     if degree == 1:
         return OnSite(np.eye(count), np.arange(count)[None], tensor)
@@ -81,7 +82,7 @@ def _in_moments(tensor: State) -> OnSite:
 
 @functools.lru_cache(maxsize=8)
 def apart(system: PolynomialSystem) -> tuple[PolynomialSystem, tuple[OnSite, ...]]:
-    """The system without such terms, wherever that saves work, and those terms."""
+    """Split a system into its sparse terms, and the on-site terms that are quicker when dense."""
     left, found, count = dict(system.terms), [], system.fields
     for degree, terms in system.terms.items():
         if len(terms) * system.points < _FEWEST_ENTRIES:

@@ -20,8 +20,11 @@ _NARROW = 4096
 
 @functools.lru_cache(maxsize=16)
 def shared_products(system: PolynomialSystem, degree: int) -> tuple[Terms, State] | None:
-    """Where many fields take the same products with constant coefficients, as in lattice
-    Boltzmann: one term for each product, and the matrix from those to the fields."""
+    """One term for each distinct product of this degree, and the matrix from those to the fields.
+
+    It is None unless many fields take the same products with constant coefficients, as in lattice
+    Boltzmann.
+    """
     terms = system.terms[degree]
     if terms.cases.shape[1] > 1 or len(terms) * system.points < 1000:
         return None
@@ -88,7 +91,7 @@ def series_product(left: State, right: State) -> State:
 
 
 def series_square(series: State) -> State:
-    """The same for a series and itself, in half the work."""
+    """The truncated square of a series, in half the work of `series_product`."""
     if _is_narrow(series):
         return series_product(series, series)
     count, half = len(series), (len(series) + 1) // 2

@@ -35,11 +35,11 @@ from carlq.series.outputs import Columns, Combination, reader
 from carlq.series.uncertain import EPSILON, Uncertain, compared
 
 _Route = tuple[Integrand, Callable[[State], State]]
-"""What is integrated, and what takes its states to the columns that were asked for."""
+"""An integrand, and the function that takes its states to the columns that were asked for."""
 
 
 def reference_path(problem: Problem, times: Array, variables: Columns, tolerance: float) -> Path:
-    """One integration to ascending times.
+    """Integrate the equations once at this tolerance, and sample them at ascending times.
 
     Args:
         variables: Columns of the problem's system, among the user's fields.
@@ -48,7 +48,7 @@ def reference_path(problem: Problem, times: Array, variables: Columns, tolerance
 
 
 def reference_solution(problem: Problem, times: Array, variables: Columns) -> Uncertain:
-    """The same as accurately as doubles allow, and infinite from where the solution blows up.
+    """The solution as accurately as doubles allow. It is infinite from where it blows up.
 
     The uncertainty is measured, as the distance to an integration at ten times the tolerance. The
     rounding of the point of expansion, which both share, is added.
@@ -78,6 +78,7 @@ def resolving_times(problem: Problem, time: float) -> tuple[Array, float | None]
 
 
 def _paths(problem: Problem, times: Array, variables: Columns, *tolerances: float) -> list[Path]:
+    """One integration for each tolerance, of the written equations if possible."""
     route = _route(problem, variables, times[-1])
     try:
         return [_run(route, times, tolerance) for tolerance in tolerances]
@@ -107,7 +108,7 @@ def _route(problem: Problem, variables: Columns, time: float) -> _Route:
 
 
 def _as_written(problem: Problem, time: float) -> _Route | None:
-    """The equations as written, and what takes their states to distances from the point.
+    """The equations as written, with the map from their states to distances from the point.
 
     None where the system serves as well: it has no added variables and its point is no farther
     from the start than 0 is, or it is a symmetric grid that costs less to evaluate.

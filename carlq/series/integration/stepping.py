@@ -22,13 +22,13 @@ MAX_INTEGRATION_WORK = 4e10
 """The most work in one integration, in multiplications, overheads included."""
 
 TOLERANCES = (1e-6, 1e-8, 3e-10, 1e-11, 1e-13)
-"""Of a step. A value's uncertainty is its distance from the value at the tolerance before."""
+"""The tolerances of a step. A value's uncertainty is its change from the tolerance before."""
 
 _OVERFLOW = 1e250
 _REVIEW = 1500  # steps between forecasts of the remaining work
 _FEWEST_STEPS = 20
-_MOST_FORCED_STEPS = 1000  # that a field's longest step may call for
-_STABLE_STEP = 5.0  # an explicit step times the stiffness
+_MOST_FORCED_STEPS = 1000  # the most steps that an integrand's `longest_step` may impose
+_STABLE_STEP = 5.0  # the longest stable explicit step, times the stiffness
 
 
 class Integrand(Protocol):
@@ -37,11 +37,11 @@ class Integrand(Protocol):
     Attributes:
         start: The initial state.
         magnitude: The size below which a tolerance is absolute, and no longer relative.
-        size: The numbers in the state of the whole grid. Work is reckoned for those.
+        size: How many numbers the state of the whole grid has. Work is reckoned for that many.
         stiffness: A bound on the eigenvalues of the linear part.
-        longest_step: A longer step might pass over a pulse of forcing.
+        longest_step: A bound on the step, since a longer one might pass over a pulse of forcing.
         cost: The work of one evaluation, in multiplications, overheads included.
-        elimination: That of an implicit step, for each unknown.
+        elimination: The work of an implicit step, for each unknown.
     """
 
     start: State
@@ -83,11 +83,11 @@ def follow(
     """Integrate from `start` for the time `direction` × `length`.
 
     Args:
-        start: None continues a path that has blown up.
+        start: The first state, or None to continue a path that has blown up.
         direction: 1, -1 or 1j.
         distances: Where to sample, ascending.
         keep: Takes states, one in each row, and their places in `distances`, to what is kept.
-        tolerance: Of each step, relative to the state or else to `field.magnitude`.
+        tolerance: The tolerance of each step, relative to the state or else to `field.magnitude`.
     """
     kind = complex if direction == 1j else float
     samples = np.full(
@@ -139,7 +139,7 @@ def _step_cost(cost: float, elimination: float, implicit: bool) -> float:
 
 
 def _step_counts(stiffness: float, length: float, tolerance: float) -> tuple[float, float]:
-    """Stability sets the number of explicit steps, and accuracy that of implicit ones."""
+    """The numbers of explicit and implicit steps. Stability sets one, and accuracy the other."""
     return stiffness * length / _STABLE_STEP, 12 * tolerance**-0.175
 
 
@@ -187,6 +187,7 @@ class _Stepper:
         return self.solver.status != "failed" and np.abs(self.solver.y).max() < _OVERFLOW
 
     def _review(self) -> None:
+        """Change to implicit steps if the problem has turned stiff, or check the work left."""
         position = self.solver.t
         remaining = _REVIEW * (self._length - position) / max(position - self._reviewed, 1e-300)
         self._reviewed = position
@@ -203,6 +204,7 @@ class _Stepper:
         return _step_cost(field.cost, field.elimination * field.size, implicit)
 
     def _afford(self, steps: float) -> None:
+        """Refuse to go on if this many more steps would pass the limit on work."""
         needed = max(steps, _FEWEST_STEPS - self._count) * self._step_cost(self._implicit)
         if self._work + needed > MAX_INTEGRATION_WORK:
             raise LimitError(

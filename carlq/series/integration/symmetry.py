@@ -25,7 +25,7 @@ from carlq.series.outputs import Columns, Combination
 Indices = NDArray[np.int64]
 
 _SIZES = range(128, 2**18 + 1)
-"""The unknowns of a grid on which a fold is sought. On fewer, it would save nothing."""
+"""The numbers of unknowns for which a fold is sought. On fewer, it would save nothing."""
 _MOST_ENTRIES = 2**24
 _ROUNDS = 16
 _MOST_KEPT = 0.6
@@ -37,10 +37,10 @@ of one step of an integration."""
 
 @attrs.frozen(eq=False)
 class Fold:
-    """Some points of a grid, with all their fields.
+    """The points of a grid that a symmetry leaves distinct, with all their fields.
 
     Args:
-        variables: Those at these points, field by field.
+        variables: The indices of the variables at these points, field by field.
         sources: For each variable of the grid, the place among `variables` of one that it equals.
     """
 
@@ -58,7 +58,7 @@ class Fold:
         return scipy.sparse.csr_array((rows.data, places), shape=(size, size))
 
     def products(self, factors: State, gather: Any) -> tuple[State, Any]:
-        """Those of `carlq.series.integration.products.products` that the kept points take."""
+        """A result of `carlq.series.integration.products.products`, cut to the kept points."""
         if isinstance(gather, AtEveryPoint):
             points = self.variables[self.variables < gather.points]
             kept = factors.reshape(len(factors), -1, gather.points)[..., points]
@@ -87,7 +87,7 @@ def fold_of(system: PolynomialSystem) -> Fold | None:
 
 
 def _leaders(system: PolynomialSystem) -> Indices | None:
-    """For each variable, the one of its class that is at the first point."""
+    """For each variable, the first on the grid that always equals it. None if too few do."""
     initial = system.initial.ravel()
     spread = _ROUNDING * np.repeat(abs(system.initial).max(axis=1), system.points)
     labels = _split(np.zeros(system.size, np.int64), initial, spread)

@@ -19,13 +19,13 @@ _POWER_STEPS = 8
 
 
 class WrittenField:
-    """A `Field` of `carlq.series.integration.stepping`: the distance from `anchor`, and then t.
+    """The equations as an `Integrand`, whose state is the distance from `anchor` and then t.
 
     Each field has a unit of its own, so that one tolerance suits them all.
 
     Args:
         start: The initial values in the user's units, by field and point. Likewise `anchor`.
-        time: How far it will be integrated.
+        time: The final time of the integration.
     """
 
     magnitude = 1.0
@@ -55,7 +55,7 @@ class WrittenField:
         return (matrix * self._units / self._units[:, None]).tocsr()
 
     def distances(self, states: State, point: Array) -> Array:
-        """From states along the last axis, the user's variables less `point`."""
+        """The user's variables less `point`, for states that lie along the last axis."""
         return self._anchor[:-1] - point + (self._units * states)[..., :-1]
 
 

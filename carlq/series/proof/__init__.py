@@ -1,1 +1,1 @@
-"""A bound on the truncation error that needs no solution. docs/proved.md has the proof."""
+"""A bound on the truncation error that needs no solution. docs/theory.md has the proof."""

@@ -21,14 +21,14 @@ from carlq.series.uncertain import EPSILON
 from carlq.validation import MAX_ORDER
 
 _LENGTHS = (8, 32, 128, MAX_ORDER)
-"""Series are found to the first of these orders that will do."""
+"""The majorant's series is expanded to the first of these orders that is enough."""
 _SHORTEST = 2.0**-60
 """The least share of the time for which a bound is sought."""
 
 
 @attrs.frozen
 class Proof:
-    """Plain Carleman at `order` is within `error` of the output.
+    """A bound `error` on how far plain Carleman at `order` is from the true output.
 
     Attributes:
         gain: The most that the output moves when the state moves by 1 in the norm.
@@ -46,7 +46,8 @@ class Proof:
     rounding: float
 
     def _constants(self) -> dict[str, float]:
-        """By name: f bounds the forcing, aj the terms of degree j, and ap,q those with both."""
+        """The majorant's constants by name: f for the forcing, aj for the terms of degree j, and
+        ap,q for those with p factors of the state and q of the forcing."""
 
         def name(p: int, q: int) -> str:
             return "f" if (p, q) == (0, 1) else f"a{p},{q}" if q else f"a{p}"
@@ -54,7 +55,7 @@ class Proof:
         return {name(*key): size for key, size in sorted(self.majorant.terms.items())}
 
     def __str__(self) -> str:
-        """Such as "in the max-norm, with μ = 1, ‖x0‖ = 0.15, a2 = 1"."""
+        """The norm and constants, such as "in the max-norm, with μ = 1, ‖x0‖ = 0.15, a2 = 1"."""
         values = {"μ": self.majorant.rate, "‖x0‖": self.majorant.radius, **self._constants()}
         shown = (f"{name} = {_raised(value):.3g}" for name, value in values.items())
         return f"in {self.norm}, with {', '.join(shown)}"
@@ -72,7 +73,7 @@ class Proof:
 
 
 def _raised(bound: float) -> float:
-    """Rounded up to three digits, but for a last millionth, which allows for rounding in sums."""
+    """A bound rounded up to three digits. An excess of a millionth is rounding, and is ignored."""
     if not 1e-290 < abs(bound) < math.inf:
         return bound
     digit = 10.0 ** (math.floor(math.log10(abs(bound))) - 2)
@@ -93,7 +94,7 @@ class Bounds:
     """The proofs for one output of a problem, about its point.
 
     Args:
-        problem: In the user's own fields. The series is the same in any basis.
+        problem: The problem in the user's own fields. The series is the same in any basis.
         error: The error that is aimed at. It guides the choice of units, and the precision.
         since: The bounds hold from this time to `time`.
     """
@@ -110,7 +111,7 @@ class Bounds:
         return self._proofs(next(length for length in _LENGTHS if length >= order))[order]
 
     def lowest(self, tolerance: float, last: int = MAX_ORDER) -> Proof | None:
-        """That of the lowest order, up to `last`, whose error is within `tolerance`."""
+        """The proof of the lowest order, up to `last`, whose error is within `tolerance`."""
         for length in _LENGTHS:
             for proof in self._proofs(length)[1 : last + 1]:
                 if proof.error <= tolerance:
@@ -136,7 +137,7 @@ class Bounds:
         return list(self._lasting(self.time))
 
     def _lasting(self, time: float) -> Iterator[_Lasting]:
-        """In each norm whose majorant lasts until `time`."""
+        """The majorants that stay finite until `time`, from each basis and kind of norm."""
         for constants in self._bases:
             forcing = constants.forcing(time)
             for kind in constants.kinds:
@@ -155,7 +156,7 @@ class Bounds:
         return {}
 
     def _proofs(self, length: int) -> list[Proof]:
-        """The best for each order from 0 to `length`, or none."""
+        """The best proof for each order from 0 to `length`. It is empty if there is no bound."""
         if length not in self._known:
             rivals = [self._proofs_in(found, length) for found in self._finite]
             best = (min(row, key=lambda proof: proof.error) for row in zip(*rivals, strict=True))
@@ -174,7 +175,10 @@ class Bounds:
         ]
 
     def _rounding(self, lasting: _Lasting) -> float:
-        """Each coefficient acts with its rounding error on the state and on the point, up to T."""
+        """Roughly how far rounding the problem to doubles moves the output.
+
+        Each coefficient acts with its rounding error on the state and on the point, up to T.
+        """
         _, majorant, gain, last = lasting
         size, offset = majorant.radius, abs(self.output.at(self.problem.centre))
         if not majorant.is_linear:  # a linear system's majorant can be far above its solution
@@ -184,7 +188,7 @@ class Bounds:
 
 
 def reach(rivals: Sequence[Bounds]) -> float:
-    """A time of two digits up to which one of these has a bound, as late as is found, or 0."""
+    """The latest time found, to two digits, up to which any of these has a bound, or else 0."""
     best = 0.0
     for bounds in rivals:
         low, high = 1.02 * best or _SHORTEST * bounds.time, bounds.time

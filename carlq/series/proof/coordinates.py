@@ -18,14 +18,14 @@ from carlq.series.proof.norms import TWO_NORM, Constants, LogNorm, Norm
 
 _MAX_MIXED_FIELDS, _MAX_SCALED_FIELDS = 8, 12
 _MAX_SCALED_COEFFICIENTS = 2048
-"""In the 2-norm, where each trial of the units reads all of F1."""
+"""Past this many in F1, the units of the 2-norm are not optimized: each trial reads all of F1."""
 _TRIALS_A_FIELD = 50
 _WIDEST = 40.0
 """The logarithm of the largest factor between a field's unit and its own scale."""
 
 
 def in_each_basis(problem: Problem, output: Observable, log_norm: LogNorm) -> Iterator[Constants]:
-    """In the user's fields and units, and in the Schur basis and a Lyapunov basis of F1.
+    """The constants in the user's fields, in the Schur basis of F1 and in a Lyapunov basis.
 
     With suitable units, the 2-norm in the Schur basis is a Lyapunov norm too: its logarithmic norm
     comes as near to the largest real part of an eigenvalue as one likes.

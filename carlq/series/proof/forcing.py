@@ -17,8 +17,10 @@ _MAX_FIELDS = 256
 
 
 def state_fields(system: PolynomialSystem, users: int) -> int:
-    """How many fields are the state. The rest are the forcing: they obey linear equations among
-    themselves, the same at every point."""
+    """How many fields make up the state, of which the first `users` are the user's own.
+
+    The rest are the forcing: they obey linear equations among themselves, the same at every point.
+    """
     for count in range(users, system.fields if system.fields <= _MAX_FIELDS else 0):
         for degree, terms in system.terms.items():
             own = terms.targets >= count
@@ -38,7 +40,7 @@ def forcing_sizes(system: PolynomialSystem, start: Array, time: float) -> Array:
     Those norms grow no faster than a linear system with no negative entry.
 
     Args:
-        start: A bound on each of them at t = 0.
+        start: A bound on each field of the forcing at t = 0.
     """
     if not len(start):
         return start
@@ -48,7 +50,7 @@ def forcing_sizes(system: PolynomialSystem, start: Array, time: float) -> Array:
         rates, sizes = arb_mat(count, count), arb_mat(count, 1)
         for row, own in enumerate(group.tolist()):
             sizes[own, 0] += arb(start[row]) ** 2
-            disc = arb(matrix[row, row])  # Gershgorin's, of the group's symmetric part
+            disc = arb(matrix[row, row])  # a Gershgorin bound on the group's symmetric part
             for column, other in enumerate(group.tolist()):
                 if other != own:
                     rates[own, other] += abs(matrix[row, column])

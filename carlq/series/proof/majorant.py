@@ -1,4 +1,4 @@
-"""The scalar equation whose series lies above that of a system, term by term."""
+"""The majorant: a scalar equation whose series lies above that of a system, term by term."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from carlq.series.precision import working_precision
 
 _FEWEST_STEPS, _MOST_STEPS = 64, 4096
 _STEPS_PER_DECAY = 32
-"""In the time 1/|μ|."""
+"""The steps that are taken in the time 1/|μ|."""
 
 
 @attrs.frozen
@@ -132,7 +132,7 @@ def rounded_up(ball: arb) -> float:
 
 
 def _integral(rate: arb, time: arb) -> arb:
-    """That of e^(rate·t) from 0 to `time`."""
+    """The integral of e^(rate·t) from 0 to `time`."""
     return time if rate.is_zero() else (rate * time).expm1() / rate
 
 

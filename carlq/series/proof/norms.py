@@ -40,7 +40,7 @@ class Norm(NamedTuple):
     """The max-norm or the 2-norm of all the variables, with each field divided by its unit.
 
     Attributes:
-        basis: Which combinations of the user's fields those fields are.
+        basis: The name of the basis that the fields are in.
     """
 
     kind: str
@@ -60,7 +60,7 @@ class _Couplings(NamedTuple):
     Terms that differ only in their offsets make one entry, so nothing here depends on the grid.
 
     Attributes:
-        targets, fields: Those of each entry.
+        targets, fields: The field that each entry feeds, and the fields of its factors.
         sizes: By the kind of norm, a bound on each entry where every field has the norm 1.
         monomials: For each entry, the number of its product of the state's fields.
         orderings: For each such product, in how many ways its factors can be ordered.
@@ -79,11 +79,11 @@ class _Couplings(NamedTuple):
 
 @attrs.frozen(eq=False)
 class Constants:
-    """What the majorants of one system and output are made of, whatever the units.
+    """The parts of a system's majorants, and of its output's gain, that no unit changes.
 
     Args:
         state: How many of the fields are the state. The rest are its forcing.
-        scales: Roughly the size of each of those.
+        scales: Roughly the size of each field of the state.
         basis: The name of the system's coordinates.
     """
 
@@ -112,7 +112,7 @@ class Constants:
 
     @cached_property
     def _weights(self) -> dict[str, Array]:
-        """The same for the output's weights, in the dual norm."""
+        """By the kind of norm, a bound on each field of the output's weights in the dual norm."""
         if (weights := self.output.combination) is None:
             return dict.fromkeys((MAX_NORM, TWO_NORM), self.output.field_norms)
         return {MAX_NORM: one_norms(weights), TWO_NORM: two_norms(weights)}
@@ -162,6 +162,7 @@ class Constants:
 
     @cached_property
     def _unforced(self) -> PolynomialSystem:
+        """The linear terms among the fields of the state, as a system."""
         terms, system = self.system.terms[1], self.system
         own = selected(terms, (terms.targets < self.state) & (terms.fields[:, 0] < self.state))
         return attrs.evolve(system, terms={1: own}, data=system.data.with_fields(self.state))
@@ -176,13 +177,14 @@ class Constants:
         return {key: self._gathered(terms, key[0]) for key, terms in self._by_factors()}
 
     def _by_factors(self) -> Iterator[tuple[tuple[int, int], Terms]]:
+        """The terms that feed the state, by their numbers of factors from state and forcing."""
         for degree, terms in self.system.terms.items():
             counts, own = (terms.fields < self.state).sum(axis=1), terms.targets < self.state
             for count in np.unique(counts[own]).tolist():
                 yield (count, degree - count), selected(terms, own & (counts == count))
 
     def _gathered(self, terms: Terms, count: int) -> _Couplings:
-        """Of terms that have `count` factors from the state."""
+        """The couplings of terms that have `count` factors from the state."""
         keys = np.column_stack([terms.targets, np.sort(terms.fields, axis=1)])
         keys, entry = np.unique(keys, axis=0, return_inverse=True)
         add = scipy.sparse.csr_array((np.ones(len(terms)), (entry.ravel(), np.arange(len(terms)))))
@@ -210,8 +212,11 @@ class Constants:
 
 
 def _spectral_norm(part: _Couplings, entries: Array) -> float:
-    """A bound on that of the matrix A from tensor powers of the fields' norms to the targets, with
-    each entry shared among the orderings of its factors: the trace or a row sum of A·Aᵀ."""
+    """A bound on the spectral norm of a matrix A: the root of the trace or a row sum of A·Aᵀ.
+
+    A takes tensor powers of the fields' norms to the targets, with each entry shared among the
+    orderings of its factors.
+    """
     rows, columns = part.targets[part.firsts], part.monomials[part.firsts]
     cells = np.bincount(part.cells, entries) / np.sqrt(part.orderings[columns])
     if not math.isfinite(unit := float(cells.max())):

@@ -16,10 +16,10 @@ _KEPT = 3
 
 
 def equilibria(equations: Equations, mean: Array) -> list[Array]:
-    """A few uniform ones, the nearest first, by Newton's method from multiples of x0's mean.
+    """A few uniform equilibria, the nearest first, by Newton's method from around x0's mean.
 
     Args:
-        mean: Of shape (moving fields, 1).
+        mean: The mean of x0 over the grid, of shape (moving fields, 1).
     """
     terms, size = equilibrium.uniform(equations.terms), _size(equations)
     starts = [*(factor * mean for factor in _FACTORS), mean + size, mean + 1, mean - 1]
@@ -29,7 +29,7 @@ def equilibria(equations: Equations, mean: Array) -> list[Array]:
 
 
 def distinct(equations: Equations, points: Iterable[Array]) -> list[Array]:
-    """The first of any points that differ by next to nothing beside x0."""
+    """The points, less any that differs from an earlier one by next to nothing beside x0."""
     kept: list[Array] = []
     for point in points:
         if not any(np.allclose(point, other, 1e-6, 1e-9 * _size(equations)) for other in kept):

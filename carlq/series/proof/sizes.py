@@ -14,12 +14,12 @@ from carlq.problem.systems.masked import Masked
 _ROUNDING = 1 + 2.0**-24
 """Covers the rounding of a sum of as many numbers as can be listed."""
 _CANCELLATION = 2.0**-40
-"""The same for a few products that may cancel, as a share of the sum of their sizes."""
+"""Covers the rounding of a few products that may cancel, as a share of the sum of their sizes."""
 _BOXES = 2**18
 
 
 def max_norms(data: FieldData) -> Array:
-    """Unlike `FieldData.largest`, this is never a sample."""
+    """A bound on each field's largest entry. Unlike `FieldData.largest`, it is never a sample."""
     if isinstance(data, Listed):
         return data.largest()
     if isinstance(data, Masked):  # whose envelope is at most 1
