@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import shlex
 from typing import Any
 
 import attrs
@@ -92,6 +93,8 @@ def choice_of(problem: Problem, *, circuit: bool = False) -> dict[str, Any]:
     place += {"eigen": ", in F1's eigenbasis", "lyapunov": ", in a Lyapunov basis"}.get(basis, "")
     if about == "default" and uniform and len(point) <= 4 and not expansion.is_given:
         record["about"] = written(point) if point.any() else about
-    options = f"--about {record['about']}" + f" --basis {basis}" * (basis != "fields")
+    options = shlex.join(
+        ["--about", str(record["about"])] + ["--basis", basis] * (basis != "fields")
+    )
     repeat = "" if circuit else f" Repeat with {options}."
     return record | {"expansion": f"Expanded about {place}.{repeat}"}

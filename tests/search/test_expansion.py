@@ -1,5 +1,6 @@
 """The point of expansion, the basis and a relative error change the cost, and not the answer."""
 
+import shlex
 import tomllib
 from pathlib import Path
 
@@ -151,3 +152,10 @@ def test_the_local_circuit_in_another_basis_gives_the_users_variables(faults):
     options = {"method": "local", "basis": "eigen", "order": 1, "time": 0.3, "error": 0.05}
     checked = carlq.verify(carlq.load(faults / "spiral.toml"), **options)
     assert checked.passed and checked.values == pytest.approx(checked.classical, abs=0.02)
+
+
+def test_the_options_that_repeat_a_point_can_be_pasted_into_a_shell():
+    problem, about = carlq.from_equations(SPIRAL, [1, 1]), "x=4/3, y=sqrt(2)"
+    found = carlq.solve(problem, time=0.1, order=2, about=about, basis="eigen")
+    options = found.expansion.partition("Repeat with ")[2].removesuffix(".")
+    assert shlex.split(options) == ["--about", about, "--basis", "eigen"]
