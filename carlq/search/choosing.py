@@ -73,8 +73,10 @@ def choose(
         )
         if not findings.candidates:
             return findings, None
-        if (result := confirm(findings, wanted)) is None and findings.stop is not Stop.TIME:
-            findings = scan([*tracks(tried, exactly=True)], wanted, clock)  # a stand-in misled it
+        result = confirm(findings, wanted)
+        may_be_misled = any(trail.track.series.stand_in for trail in findings.trails)
+        if result is None and may_be_misled and findings.stop is not Stop.TIME:
+            findings = scan([*tracks(tried, exactly=True)], wanted, clock)
             result = confirm(findings, wanted) if findings.candidates else None
         return findings, result
 
@@ -90,7 +92,7 @@ def choose(
     findings, result = attempt(tried, goal)
     is_near = any(trail.is_near for trail in findings.trails)
     is_short = findings.stop is Stop.COMPLETE and goal.ceiling == math.inf
-    if result is None and goal.margin and is_near and is_short:
+    if result is None and goal.margin and is_near and is_short:  # a narrow minimum in c may do
         narrow, result = attempt(tried, attrs.evolve(goal, margin=0.0))
         findings = narrow if narrow.stop is Stop.TIME else findings
     if result is None:
@@ -101,7 +103,7 @@ def choose(
 def by_order(frame: Frame, study: TruncationStudy) -> Iterator[Track]:
     """Price a series by its order, as `solve` does.
 
-    Of equal orders, the default kind wins. One that needs an integration for each c comes last.
+    At equal orders the default kind wins. A kind that needs an integration for each c comes last.
     """
     tie = 0.0 if study.kind == frame.errors.study.kind else 0.5
     is_slow = not study.is_quick(study.regularizer(TUNING.slow_trial, 1.0))

@@ -9,8 +9,11 @@ import pytest
 
 import carlq
 from carlq.compiler.builder import Builder
+from carlq.options import Settings
 from carlq.search import choosing, refusal
-from carlq.search.scan import Findings, Stop, Trail
+from carlq.search.frames import Frames
+from carlq.search.scan import Findings, Goal, Stop, Trail
+from carlq.series.grids import survey
 
 
 def remedy(message):
@@ -127,3 +130,19 @@ def test_the_check_of_a_remedy_is_within_the_one_time_limit(monkeypatch):
     monkeypatch.setattr(refusal, "_reach", slow_reach)
     with pytest.raises(carlq.AccuracyError, match=r"diverges.*\n.*remedy stopped at its --time-l"):
         carlq.solve(carlq.load("logistic"), regularizer="none")
+
+
+@pytest.mark.parametrize(("points", "scans"), [(3, 1), (4096, 2)])
+def test_a_failed_confirmation_is_scanned_again_only_after_a_stand_in(monkeypatch, points, scans):
+    problem = carlq.load("kpp-fisher", points=points, x0="0.1 + 0.05 sin(0.37 x)")
+    frames, searched = Frames(problem, Settings(time=1), is_fixed=True), []
+
+    def scan(tracks, *_):
+        searched.append(tracks[0].series)
+        return Findings(["a candidate"], [*map(Trail, tracks)], Stop.WORK)
+
+    monkeypatch.setattr(choosing, "scan", scan)
+    monkeypatch.setitem(survey._QUICK_WORK, "levels", 1e7)
+    with pytest.raises(choosing.UnmetError):
+        choosing.choose(frames, ["levels"], choosing.by_order, Goal(1e-3), None, lambda *_: None)
+    assert len(searched) == scans and searched[-1].problem.lattice.points == points
