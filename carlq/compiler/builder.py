@@ -148,9 +148,8 @@ class Builder:
         @cache
         def price(regularizer: Regularizer, truncation: float) -> float:
             factor = handicap * (TUNING.other_kind if regularizer.has_scale else 1)
-            return self.price(self._method(name, problem), regularizer, truncation) + math.log(
-                factor
-            )
+            method = self._method(name, problem)
+            return self.price(method, regularizer, truncation) + math.log(factor)
 
         # The map's forecasts take seconds, and its N is exponential in the stiffness.
         is_last_resort = study.regularizer(1, 1.0).is_mapped and study.settings.is_free

@@ -68,7 +68,11 @@ def stiffness(system: PolynomialSystem) -> float:
     """A bound on the modulus of F1's eigenvalues: its largest absolute row sum."""
     if 1 not in system.terms:
         return 0.0
-    return _row_sum(system.terms[1], system.fields)
+    terms = system.terms[1]
+    sums = np.zeros((system.fields, terms.cases.shape[1]))
+    for target, values in zip(terms.targets, terms.cases, strict=True):
+        sums[target] += np.abs(values)
+    return float(sums.max())
 
 
 @functools.lru_cache(maxsize=4)
@@ -102,13 +106,6 @@ def _filling_the_grid(system: PolynomialSystem) -> Iterator[PolynomialSystem]:
     for values in regions.leaves(regions.combine(lambda *row: row, *diagrams)):
         uniform = attrs.evolve(terms, coefficients=np.array(values)[:, None])
         yield attrs.evolve(system, terms=in_doubles({1: uniform}))
-
-
-def _row_sum(terms: Terms, fields: int) -> float:
-    sums = np.zeros((fields, terms.cases.shape[1]))
-    for target, values in zip(terms.targets, terms.cases, strict=True):
-        sums[target] += np.abs(values)
-    return float(sums.max())
 
 
 def _irreducible_blocks(system: PolynomialSystem) -> list[PolynomialSystem]:

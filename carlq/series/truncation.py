@@ -68,10 +68,8 @@ def _find_target(problem: Problem, output: Observable, settings: Settings) -> _T
     size = float(np.abs(values).max())
     # The terms of a sum may cancel, and leave their rounding behind.
     rounding = 64 * EPSILON * (size if output.variable is not None else max(size, system.largest))
-    late, moves = (
-        times >= since,
-        (float(values[-1, 0] - values[0, 0]), last_change(times, values[:, 0])),
-    )
+    late = times >= since
+    moves = float(values[-1, 0] - values[0, 0]), last_change(times, values[:, 0])
     floor, size = max(float(uncertainty[late].max()), rounding), float(np.abs(values[late]).max())
     return _Target(column, unit, times[late], values[late], size, floor, blow_up, *moves)
 
@@ -112,7 +110,7 @@ class TruncationStudy:
     Nothing is integrated until it is needed, and every result is kept.
 
     Args:
-        kinds: Those that the kind of regularizer must be among.
+        kinds: The kinds of regularizer that are allowed.
         output: The quantity whose error is measured.
         label: What messages call the output.
         growth: λ, the largest real part of an eigenvalue of F1.
@@ -189,7 +187,7 @@ class TruncationStudy:
         return forecast_work(system, level_count(system, 1 + 7 * self.power), self.settings.time)
 
     def variants(self, usual: Regularizer) -> list[Regularizer]:
-        """Other regularizers of this order that a circuit may prefer: another M, or none."""
+        """The same order with another M, or with no weights, which a circuit may prefer."""
         order, cutoff = usual.order, usual.order / self.power
         if self.kind == "none" or self.settings.cutoff is not None:
             return []
@@ -247,7 +245,7 @@ class TruncationStudy:
         return self._findings.errors[key]
 
     def final_range(self, regularizer: Regularizer) -> tuple[float, float]:
-        """Bounds on the series' value at T less the offset, in the user's units, or NaN."""
+        """Bounds on the series at T less the offset, in the user's units. NaN if unknown."""
         known = math.isfinite(self.error(regularizer)) and regularizer in self._findings.ends
         return self._findings.ends[regularizer] if known else (math.nan, math.nan)
 

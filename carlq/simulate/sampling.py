@@ -86,7 +86,11 @@ class _Shots:
             self._angles[qubit] = self._take_angles(qubit)
 
     def _take_recent(self, qubit: int) -> tuple[NDArray[np.uint8], Array]:
-        """For each shot the pattern of those bits, and for each pattern the sum of the angles."""
+        """Forget a qubit's recent rotations, and return them as a table.
+
+        Each shot has a pattern of the qubit's bit at those rotations, and each pattern has a sum of
+        the angles.
+        """
         pattern, sums = np.zeros(len(self.weights), np.uint8), np.zeros(1)
         for bits, radians in self._recent.pop(qubit):
             pattern += pattern
@@ -273,7 +277,7 @@ class Sampler:
         bitsize: How many of the first qubits, which are V's, may start at other values than 0.
 
     Attributes:
-        mixed: At most how many qubits' worth of branches V makes.
+        mixed: V makes at most 2^`mixed` branches.
         work: Roughly the operations on numbers that one shot takes.
         dirty: How many shots so far left a work qubit at 1, or had D change one of V's qubits.
 

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import functools
 import math
+from collections.abc import Callable
 
 import numpy as np
 from flint import acb, acb_mat, arb, arb_mat, ctx
@@ -106,35 +107,26 @@ class IntegratedLevels:
             values = functools.partial(self._values, regularizer, factors)
             return refined(values, wanted, tolerated)
 
-    def levels(self, growth: float, rung: int) -> tuple[Array, Array]:
-        """The x_ℓ as they are held, by time, level and variable, and ln of what each lacks."""
-        field, log_unit = self._field(growth := max(growth, 0.0))
-        times, numbers = self._times, 1 + field.power * np.arange(field.levels)
-        read = field.reader(self._variables)
-
-        def keep(states: State, _: slice) -> State:
-            return read(field.by_level(states))
-
-        path = follow(field, field.start, 1, times[-1], times, keep, TOLERANCES[rung])
-        return path.samples, np.outer(growth * times - log_unit, numbers)
-
     def _find_field(self, growth: float) -> tuple[Hierarchy, float]:
         log_unit = _log_unit(self._system, growth, self._times[-1])
         system = self._system.starting_from(self._system.initial * math.exp(log_unit))
         return Hierarchy(system, self._order, growth, fold_of(self._system)), log_unit
 
     def _values(self, regularizer: Regularizer, factors: Array, rung: int) -> Array:
-        if self._lower_orders:
-            if (key := (regularizer.rate, rung)) not in self._kept:
-                self._kept[key] = self.levels(_growth(regularizer), rung)[0]
-            return _summed(factors, self._kept[key])
         field, times = self._field(_growth(regularizer))[0], self._times
         read = field.reader(self._variables)
 
-        def total(states: State, which: slice) -> State:
-            return _summed(factors[which], read(field.by_level(states)))
+        def integrated(keep: Callable[[State, slice], State]) -> Array:
+            return follow(field, field.start, 1, times[-1], times, keep, TOLERANCES[rung]).samples
 
-        return follow(field, field.start, 1, times[-1], times, total, TOLERANCES[rung]).samples
+        def levels(states: State, _: slice) -> State:
+            return read(field.by_level(states))
+
+        if not self._lower_orders:  # summing on the way saves memory
+            return integrated(lambda states, which: _summed(factors[which], levels(states, which)))
+        if (key := (regularizer.rate, rung)) not in self._kept:
+            self._kept[key] = integrated(levels)
+        return _summed(factors, self._kept[key])
 
 
 class ModalLevels:

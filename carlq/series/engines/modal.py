@@ -1,10 +1,10 @@
 """The modal engine: replace each t^q e^{kt} of the plain solution by the q-th derivative of g.
 
-For a constant M, g separates k from t. With κ = k/ρ, ζ = e^{ρt} and μ = M less any whole number,
+For a constant M, g separates k from t. With ν = k/ρ, ζ = e^{ρt} and μ = M less any whole number,
 
-    g_M = ζ^κ - Σ_{m>M} B_m c^κ ω^m                 (used for ω ≤ 1/2, and for a stiff mode),
-    g_M = g_μ + Σ_{m=μ+1..M} B_m c^κ ω^m,           B_m = Γ(m) / (Γ(κ) Γ(m - κ + 1)),
-    g_μ = Σ_{n≥0} Z_n c^κ ω^{μ+1} (1 - ω)^n,        Z_n = Γ(μ+1+n) / (Γ(μ-κ+1) Γ(κ+1+n)).
+    g_M = ζ^ν - Σ_{m>M} B_m c^ν ω^m                 (used for ω ≤ 1/2, and for a stiff mode),
+    g_M = g_μ + Σ_{m=μ+1..M} B_m c^ν ω^m,           B_m = Γ(m) / (Γ(ν) Γ(m - ν + 1)),
+    g_μ = Σ_{n≥0} Z_n c^ν ω^{μ+1} (1 - ω)^n,        Z_n = Γ(μ+1+n) / (Γ(μ-ν+1) Γ(ν+1+n)).
 
 The sums over modes, where the cancellation is, are done once in balls. What is left is a power
 series, summed in doubles for all times at once. A time at which that loses too much, and every
@@ -41,7 +41,7 @@ MAX_REGULARIZER_CALLS = 100_000
 """The most exponents × times at which g itself is evaluated."""
 
 MAX_BITS = 1 << 14
-# Below this κ a mode is stiff: its series in ω converges at once for every ω. The odd digits keep
+# Below this ν a mode is stiff: its series in ω converges at once for every ω. The odd digits keep
 # the threshold away from the round numbers at which eigenvalues cluster.
 _STIFF = -24.371
 
@@ -70,7 +70,7 @@ class _Series(NamedTuple):
     Attributes:
         early: How many of the times come before ω = 1/2.
         base: The plain solution at the early times, and the sum with g_μ at the others.
-        terms: The sums over modes of B_m c^κ.
+        terms: The sums over modes of B_m c^ν.
     """
 
     early: int
@@ -229,7 +229,7 @@ class _Sums:
         acted = self._acted[kind, rate]
         ratio = rate * self._times - math.log(scale)
         log_omega, log_rest = -np.logaddexp(0, -ratio), -np.logaddexp(0, ratio)
-        # Under a large c, B_m c^κ overflows as ω^m underflows. Powers of two move between them.
+        # Under a large c, B_m c^ν overflows as ω^m underflows. Powers of two move between them.
         shift = max(0, math.floor(-log_omega[-1] / math.log(2)))
 
         def summed(subset: Subset, which: str, length: int) -> Array:
@@ -291,7 +291,7 @@ class _Sums:
     def _find_table(
         self, subset: Subset, which: str, rate: float, start: float, count: int
     ) -> acb_mat:
-        """The Taylor coefficients in κ of B_m or Z_n: a row for each term, a column for each mode.
+        """The Taylor coefficients in ν of B_m or Z_n: a row for each term, a column for each mode.
 
         Both recurrences run downwards, where they divide by nothing that can vanish.
         """
@@ -325,7 +325,7 @@ class _Sums:
         return _matrix(columns, count).transpose()
 
     def _weights(self, order: int, subset: Subset, rate: float, scale: float) -> acb_mat:
-        """The amplitudes with c^κ folded in, which multiply the rows of `_find_table`."""
+        """The amplitudes with c^ν folded in, which multiply the rows of `_find_table`."""
         time, rows = acb(arb(scale).log() / rate), []
         for index in subset:
             polynomials: Sequence[acb_poly] = self._amplitudes(order)[index]

@@ -160,7 +160,7 @@ class Modes:
     """x_1, ..., x_K as sums of modes t^q e^{kt}, at flint's current precision.
 
     Attributes:
-        levels: For each ℓ at which x_ℓ is not zero, one signal for each variable.
+        levels: For each ℓ at which x_ℓ is not zero, one `Signal` for each variable.
         exponents: Every k that occurs.
         lengths: For each exponent, the number of coefficients of its longest polynomial.
         resolved: False if the precision is too low to tell F1's eigenvalues apart.
@@ -242,7 +242,7 @@ class Modes:
         return self._products[factors, level]
 
     def _expand_scalar(self, system: PolynomialSystem, order: int) -> None:
-        """One variable: A is banded, and row 1 of e^{At} follows from it in O(K²) operations."""
+        """Expand a system of one variable. A is banded, so row 1 of e^{At} takes O(K²) steps."""
         rate, start = acb(system.entries(1)[2].sum()), acb(system.initial.item())
         terms = [(len(factors) - 1, acb(value)) for _, factors, value in _nonlinear_terms(system)]
         unit = self._packing.key(rate)

@@ -59,11 +59,6 @@ class Measurement(NamedTuple):
     answer: Answer | None = None
 
 
-class _Rung(NamedTuple):
-    study: TruncationStudy
-    description: str
-
-
 def _work(study: TruncationStudy, kind: str, order: int) -> float:
     """The work of one integration of a series, or 0 if the modal engine sums it quickly."""
     system, length = study.problem.system, study.settings.time
@@ -111,19 +106,15 @@ class Survey:
 
     def __init__(self, study: TruncationStudy) -> None:
         self.study = study
-        self._rungs: list[_Rung] = []
+        self._rungs: list[TruncationStudy] = []
         self._whole = StandIn(study.problem, study.output)
         self._needs = stand_ins.Needs(study.settings.time, study.settings.error, study.growth)
 
     @cached_property
-    def _period(self) -> _Rung:
-        period = stand_ins.one_period(self._whole, self._needs)
-        return _Rung(self.study, "") if period is self._whole else self._rung(period)
-
-    @property
     def exact(self) -> TruncationStudy:
         """The study of the least grid that has the same solution: one period, or else all."""
-        return self._period.study
+        period = stand_ins.one_period(self._whole, self._needs)
+        return self.study if period is self._whole else self._study_on(period)
 
     def for_search(self, kind: str) -> TruncationStudy:
         """Where to search: the whole grid if that is quick, or else the smallest stand-in."""
@@ -134,19 +125,19 @@ class Survey:
         if _work(study, kind, order) > _QUICK_WORK[kind]:
             lattice = study.problem.lattice
             shape = [min(size, _FALLBACK_POINTS[lattice.axes - 1]) for size in lattice.shape]
-            if rung := next(self._ladder(), None):
-                study = rung.study
+            if smallest := next(self._ladder(), None):
+                study = smallest
             elif study.settings.order and lattice.points > 4 * math.prod(shape):
                 # Only c is open. Any c gives a right circuit, and its error is measured elsewhere.
                 part = stand_ins.part(StandIn(study.problem, study.output), shape)
-                study = self._rung(part).study
+                study = self._study_on(part)
         return study.of_kind(kind)
 
     def largest_output(self) -> float:
         """The largest size of the output from --since to T."""
         if _work(self.exact, "none", 1) > _QUICK_WORK["none"]:
             for rung in itertools.islice(self._ladder(), 1, 2):
-                return rung.study.largest
+                return rung.largest
         return self.exact.largest
 
     def measure(self, regularizer: Regularizer, margin: float = 0.0) -> Measurement:
@@ -162,7 +153,7 @@ class Survey:
         try:
             if _work(self.study, regularizer.kind, regularizer.order) <= AFFORDABLE_WORK:
                 return _measured(self.study, regularizer, margin)
-            study, period = self._period
+            study, period = self.exact, self.exact.stand_in
             if (work := _work(study, regularizer.kind, regularizer.order)) > AFFORDABLE_WORK:
                 result = self._on_stand_ins(regularizer, margin) or result
             if result.doubt and work <= BEARABLE_WORK:
@@ -179,29 +170,29 @@ class Survey:
         """
         result, allowed = None, self.study.settings.error
         for small, large in itertools.pairwise(self._ladder()):
-            if _work(large.study, regularizer.kind, regularizer.order) > BEARABLE_WORK:
+            if _work(large, regularizer.kind, regularizer.order) > BEARABLE_WORK:
                 break
-            first, second = (_measured(rung.study, regularizer, margin) for rung in (small, large))
+            first, second = (_measured(rung, regularizer, margin) for rung in (small, large))
             error, worst = max(first.error, second.error), max(first.worst, second.worst)
             near = math.isclose(
                 first.error, second.error, rel_tol=_AGREEMENT, abs_tol=allowed / 100
             )
-            if near and _agree(small.study, large.study):
-                grids = f"{small.description}, and confirmed on {large.description}"
+            if near and _agree(small, large):
+                grids = f"{small.stand_in}, and confirmed on {large.stand_in}"
                 # Data with a jump converge slowly, so the whole grid may be over one gap farther.
                 (low, high), gap = second.final, 2 * abs(first.final[0] - second.final[0])
                 final = low - gap, high + gap
                 return Measurement(error, worst, f"{_SMALLER}, {grids}", "", final, second.answer)
             doubt = (
                 f"the whole grid is too large to solve, and smaller ones disagree. It is"
-                f" {first.error:.2g} on {small.description}, and {second.error:.2g} on"
-                f" {large.description}"
+                f" {first.error:.2g} on {small.stand_in}, and {second.error:.2g} on"
+                f" {large.stand_in}"
             )
             result = Measurement(math.nan, worst, "unknown", doubt)
         return result
 
-    def _ladder(self) -> Iterator[_Rung]:
-        """Ever larger stand-ins. The first two have the same solution."""
+    def _ladder(self) -> Iterator[TruncationStudy]:
+        """The studies of ever larger stand-ins. The first two have the same solution."""
         for place in itertools.count():
             if place == len(self._rungs):
                 if (rung := next(self._stand_ins, None)) is None:
@@ -209,46 +200,40 @@ class Survey:
                 self._rungs.append(rung)
             yield self._rungs[place]
 
-    def _rung(self, stand_in: StandIn) -> _Rung:
-        return _Rung(self.study.standing_in(*stand_in), stand_in.description)
+    def _study_on(self, stand_in: StandIn) -> TruncationStudy:
+        return self.study.standing_in(*stand_in)
 
     @cached_property
-    def _stand_ins(self) -> Iterator[_Rung]:
+    def _stand_ins(self) -> Iterator[TruncationStudy]:
         """The ladder's source. Windows keep the spacing, so they come before coarser grids."""
-        for ladder in (
-            self._windows(),
-            map(self._rung, stand_ins.coarser(self._whole, self._needs)),
-        ):
-            bearable = itertools.takewhile(lambda rung: _is_bearable(rung.study), ladder)
+        coarser = map(self._study_on, stand_ins.coarser(self._whole, self._needs))
+        for ladder in (self._windows(), coarser):
+            bearable = itertools.takewhile(_is_bearable, ladder)
             for small, large in itertools.pairwise(bearable):
-                if _agree(small.study, large.study):
+                if _agree(small, large):
                     return itertools.chain((small, large), bearable)
         return iter(())
 
-    def _windows(self) -> Iterator[_Rung]:
+    def _windows(self) -> Iterator[TruncationStudy]:
         """Ever larger windows: the narrowest that has the right solution, then one that holds all
         that can reach the output, and then wider ones."""
-        study, description = self._period
-        period, size = (
-            StandIn(study.problem, study.output, description),
-            study.problem.system.largest,
-        )
+        study = self.exact
+        period = StandIn(study.problem, study.output, study.stand_in)
+        size = study.problem.system.largest
         shape = stand_ins.reached(period, self._needs, size)
-        if first := next(map(self._rung, stand_ins.wider(period, shape)), None):
-            if not _is_bearable(first.study) or math.isinf(grown := _largest_state(first.study)):
+        if first := next(map(self._study_on, stand_ins.wider(period, shape)), None):
+            if not _is_bearable(first) or math.isinf(grown := _largest_state(first)):
                 return
             shape = stand_ins.reached(period, self._needs, max(size, grown))  # it may carry farther
-        wider = map(self._rung, stand_ins.wider(period, shape))
+        wider = map(self._study_on, stand_ins.wider(period, shape))
         if (covering := next(wider, None)) is None:
             return
         outer = next(wider, None)
-        if outer and _is_bearable(outer.study) and not _agree(covering.study, outer.study):
+        if outer and _is_bearable(outer) and not _agree(covering, outer):
             yield outer  # the reach was too short
             yield from wider
             return
-        inner = map(self._rung, stand_ins.narrower(period, shape))
-        yield from itertools.islice(
-            (one for one in inner if _agree(one.study, covering.study, 0)), 1
-        )
+        inner = map(self._study_on, stand_ins.narrower(period, shape))
+        yield from itertools.islice((one for one in inner if _agree(one, covering, 0)), 1)
         yield from filter(None, (covering, outer))
         yield from wider

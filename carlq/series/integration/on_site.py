@@ -26,7 +26,7 @@ _ROUNDING = 2.0**-48
 
 
 class OnSite(NamedTuple):
-    """At every point, `gather` times products of the moments `mix` @ fields.
+    """Dense terms: at every point, `gather` times products of the moments `mix` @ fields.
 
     Attributes:
         factors: For each factor, which moment it is in each product.

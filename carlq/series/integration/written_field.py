@@ -12,7 +12,8 @@ from carlq.problem.systems.data import Array
 from carlq.series.integration.products import State
 
 _NOISE = 2.0**-5
-"""This share of a number, times the finest tolerance of a step, is a few times its rounding."""
+"""A field's unit is at least this share of its anchor. The finest tolerance of a step is then still
+a few times the anchor's rounding."""
 _ARGUMENT_STEP = 5.0
 """How far t may move the argument of a function in one step."""
 _POWER_STEPS = 8
@@ -24,8 +25,9 @@ class WrittenField:
     Each field has a unit of its own, so that one tolerance suits them all.
 
     Args:
-        start: The initial values in the user's units, by field and point. Likewise `anchor`.
+        start: The initial values in the user's units, by field and point.
         time: The final time of the integration.
+        anchor: The state from which the distance is taken, in the same form.
     """
 
     magnitude = 1.0
@@ -62,7 +64,7 @@ class WrittenField:
 def _spectral_bound(matrix: scipy.sparse.csr_array) -> float:
     """A bound on the eigenvalues that depends little on the units of the variables.
 
-    For every positive v, the largest entry of |A|v / v is one. Power iteration improves v.
+    For every positive v, the largest entry of |A|v / v is a bound. Power iteration improves v.
     """
     sizes, weights, bound = abs(matrix), np.ones(matrix.shape[0]), math.inf
     sizes.data[~np.isfinite(sizes.data)] = 0

@@ -62,9 +62,9 @@ class _Couplings(NamedTuple):
     Attributes:
         targets, fields: The field that each entry feeds, and the fields of its factors.
         sizes: By the kind of norm, a bound on each entry where every field has the norm 1.
-        monomials: For each entry, the number of its product of the state's fields.
+        monomials: For each entry, the index of its product of the state's fields.
         orderings: For each such product, in how many ways its factors can be ordered.
-        cells: For each entry, the number of its target and product together.
+        cells: For each entry, the index of its cell, which is a target and a product together.
         firsts: For each cell, one of its entries.
     """
 

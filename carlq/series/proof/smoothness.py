@@ -13,8 +13,8 @@ from carlq.problem.text.polynomial import variable
 def check_smooth(problem: Problem) -> None:
     """Refuse a function that could meet its singularity while every variable stays bounded.
 
-    It cannot if a variable of the system grows without limit there: a negative power of the same
-    argument or of the root, or the tangent itself.
+    A function is safe if a variable of the system grows without limit at its singularity: a
+    negative power of the same argument or of the root, or the tangent itself.
     """
     origin = problem.origin
     if not (isinstance(origin, Tables) and origin.may_be_singular):
