@@ -4,6 +4,8 @@ import shlex
 
 import attrs
 import pytest
+from qualtran.bloqs.basic_gates import Hadamard
+from qualtran.bloqs.block_encoding import Unitary
 
 import carlq
 from carlq.compiler import builder, contest
@@ -182,3 +184,16 @@ def test_no_other_method_is_built_at_a_high_given_order(cli, monkeypatch):
     monkeypatch.delattr(contest._Contest, "against")
     result = cli("estimate", "logistic", "--time", 2, "--order", 17, "--scale", 4, "--json")
     assert result.status == 0 and result.json()["cheaper_method"] is None
+
+
+@pytest.mark.parametrize("function", [carlq.compile, carlq.estimate])
+def test_hardware_of_another_type_is_refused_at_once(function):
+    with pytest.raises(carlq.OptionError, match=r"must be a carlq\.Hardware"):
+        function("logistic", order=2, hardware={"physical_error": 1e-4})
+
+
+@pytest.mark.parametrize("function", [carlq.compile, carlq.block_encoding])
+@pytest.mark.parametrize("encodings", [Unitary(Hadamard()), [Unitary(Hadamard())]])
+def test_encodings_without_their_degrees_are_refused(function, encodings):
+    with pytest.raises(carlq.OptionError, match="map each degree"):
+        function("kpp-fisher", order=2, encodings=encodings)

@@ -21,7 +21,7 @@ from carlq.problem.geometry import Geometry, geometry_of
 from carlq.problem.messages import shown
 from carlq.problem.observable import Observable
 from carlq.problem.origin import added_variables, start_of
-from carlq.problem.problem import Problem, not_a_problem
+from carlq.problem.problem import Problem
 from carlq.problem.systems.data import Array
 from carlq.problem.systems.lattice import Lattice
 from carlq.problem.text.formula import Formula
@@ -61,29 +61,43 @@ _PLAIN_ACCURACY = {"modal": _ACCURACY, "contour": 1e-4}
 
 @attrs.frozen(eq=False, kw_only=True)
 class Solution(Tabulated):
-    """What `solve` found. Arrays have a row for each time and a column for each variable.
+    """The result of `solve`: the series with and without its regularizer, and the reference.
 
-    Values are in the user's units. One that is not finite overflowed, or was not reached.
+    `solution`, `plain` and `reference` have a row for each time and a column for each variable.
+    Values are in your own units. One that is not finite overflowed, or lies past a blow-up.
+    `print` gives what `carlq solve` prints, with the warnings first, and a notebook shows the same
+    as tables.
 
-    Args:
-        solution: The truncated Carleman solution under the regularizer.
-        plain: The same without a regularizer.
-        reference: The solution of the equation itself.
-        scale: c, or None for plain Carleman. Likewise `rate` (ρ) and `cutoff` (M, or the text of
-            its schedule).
+    Attributes:
+        name: The name of the problem.
+        variables: The names of the variables.
+        times: The times that are reported.
+        solution: The truncated Carleman series under the regularizer.
+        plain: The series of the same order with no regularizer. It is NaN if that is past the
+            engine's limits.
+        reference: The solution of the equations themselves, by direct integration.
+        regularizer: The kind of regularizer, or `none` for plain Carleman.
+        order: The truncation order K. In segments, it is the highest.
+        scale: The scale c, or None for plain Carleman.
+        cutoff: The cutoff M, the text of its formula, or None for plain Carleman.
+        rate: The regularizer's rate ρ, or None for plain Carleman.
+        engine: The engine that summed the series, or `segments`.
+        perturbation: The perturbation that was asked for.
         chosen: The names of the settings that were chosen rather than given.
         output: The name of what `error` applies to: a variable, or a linear function of them.
-        error: The absolute error asked for.
+        error: The absolute error allowed. A percentage has been converted.
         uncertainty: The most that arithmetic, apart from truncation, may have moved the output.
-        reference_uncertainty: The same for the reference.
-        warnings: What a reader of the numbers must know.
-        about: The value of --about that gives the point of expansion. Likewise `basis`.
-        expansion: Both in a sentence, unless the problem is expanded about the origin as it stands.
-        added_variables: Those that make the equations polynomial, each with its `name`, its
-            `meaning` and its `equation`.
-        geometry: How the fields stream and what blocks them, for the picture.
-        observable: The output, with its weights and its grid.
+        reference_uncertainty: The most that integration may have moved the output's reference.
+        warnings: What a reader of the numbers must know, as sentences.
+        about: The value of the option `about` that gives the point of expansion.
+        basis: The value of the option `basis` that gives the coordinates.
+        expansion: The point and the basis in a sentence. It is None if the problem is expanded
+            about the origin, as it was written.
+        added_variables: The variables that were added to make the equations polynomial. Each has a
+            `name`, a `meaning` and an `equation`.
+        geometry: On a grid of several axes, its flow and its obstacles, which `plot` draws.
         since: The time from which `error` applies.
+        observable: The output, with its weights and its grid.
     """
 
     _renderer = "solution_view"
@@ -127,24 +141,27 @@ class Solution(Tabulated):
 
     @property
     def output_solution(self) -> Array:
-        """The output at each time. Likewise `output_plain` and `output_reference`."""
+        """The output at each time, from the regularized series."""
         return self.observable.of(self.solution)
 
     @property
     def output_plain(self) -> Array:
+        """The output at each time, from plain Carleman."""
         return self.observable.of(self.plain)
 
     @property
     def output_reference(self) -> Array:
+        """The output at each time, from direct integration."""
         return self.observable.of(self.reference)
 
     @property
     def errors(self) -> Array:
-        """|solution - reference|, infinite where either is not finite."""
+        """The distance of `solution` from `reference`. It is infinite if either is not finite."""
         return _distances(self.solution, self.reference)
 
     @property
     def output_errors(self) -> Array:
+        """The error of the output at each time."""
         return _distances(self.output_solution, self.output_reference)
 
     @functools.cached_property
@@ -154,7 +171,7 @@ class Solution(Tabulated):
 
     @property
     def max_error(self) -> float:
-        """That of the output."""
+        """The largest error of the output at `times`, from `since` on."""
         return float(self.output_errors[_counts(self.times, self.since)].max())
 
     @property
@@ -163,16 +180,19 @@ class Solution(Tabulated):
         return self.max_error <= self.error
 
     def plot(self, path: File | None = None) -> Figure:
-        """The figure of `carlq solve --plot`: the output and its error over time.
+        """Plot the output and its error over time, as `carlq solve --plot` does.
 
         Args:
-            path: A .png, .svg or .pdf file to save the figure in.
+            path: A `.png`, `.svg` or `.pdf` file to save the figure in.
+
+        Returns:
+            A Matplotlib figure.
         """
         return rendered("solution_picture", self, path)
 
 
 def _counts(times: Array, since: float) -> NDArray[np.bool_]:
-    """Which times the error applies to. One that falls short of `since` by rounding is one."""
+    """Which times the error applies to, including one that misses `since` only by rounding."""
     return times >= since * (1 - 1e-12)
 
 
@@ -196,8 +216,6 @@ def solve(
 
     `in_segments` solves it in segments, which a refusal tries as its remedy.
     """
-    if not isinstance(problem, Problem):
-        raise not_a_problem(problem)
     settings = Settings(**options)
     if engine not in engines.ENGINES:
         raise OptionError(f"--engine must be auto, modal or contour, not {engine!r}.")

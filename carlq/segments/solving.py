@@ -27,17 +27,32 @@ def solve(
     perturbation: float = 0.0,
     **options: Any,
 ) -> Solution:
-    """Solve `problem`, choosing whatever is not given.
+    """Sum the Carleman series on this computer, and compare it with direct integration.
+
+    The result holds three solutions: regularized Carleman, which is what a circuit computes, plain
+    Carleman, and the reference, which is a direct integration of the equations. Whatever the
+    options leave open is chosen, in a search for the lowest order that meets `error`. A given
+    `order` is summed as it is, with a warning if it misses the error.
 
     Args:
-        times: How many evenly spaced times from 0 to T to report; 1 reports T alone. By default
-            101, or fewer on a grid of more than 20,000 variables.
-        engine: `modal`, `contour` or `auto`.
-        perturbation: The paper's s, which adds s·(K + 1)^(i - L + 1) to the growth rate of
-            variable i. The reference, ρ and the choice of K and c are those of the true system.
+        problem: A `Problem` from `load`, `from_equations` or `from_matrices`.
+        times: How many evenly spaced times from 0 to T to report; 1 reports T alone. The default is
+            101, or 11 past 20,000 variables, or 2 past 200,000.
+        engine: The algorithm that sums the series. `modal` expands it in the eigenvalues of F1, in
+            ball arithmetic, for up to 32 unknowns. `contour` integrates its levels, at a cost that
+            grows linearly with the grid. `auto` takes `modal` when that needs about a second, or
+            when only it applies.
+        perturbation: The s of Zhu et al., which adds `s/(K + 1)^m` to the growth rate of the
+            variable that is m places before the last. The reference, the rate ρ and the choice of K
+            and c are those of the true system.
+
+    Returns:
+        A `Solution`.
 
     Raises:
-        AccuracyError: If `order` is not given and no order meets `error`.
+        AccuracyError: If `order` is not given, and no series that is tried meets `error`.
+        LimitError: If the work is past a stated limit.
+        OptionError: If an option is out of range, or does not go with the others.
     """
     if not isinstance(problem, Problem):
         raise not_a_problem(problem)

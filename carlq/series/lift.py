@@ -17,7 +17,7 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
 
-from carlq.errors import LimitError
+from carlq.errors import LimitError, OptionError
 from carlq.problem.systems.system import PolynomialSystem
 from carlq.validation import checked_order
 
@@ -25,14 +25,27 @@ MAX_KRONECKER_ENTRIES = 50_000_000
 """The most rows, and the most stored entries, of a lift in the Kronecker basis."""
 
 MAX_MONOMIAL_ENTRIES = 3_000_000
-"""The same for the monomial basis."""
+"""The most rows, and the most stored entries, of a lift in the monomial basis."""
 
 Number = TypeVar("Number", float, Fraction)
 
 
 def kronecker_matrix(system: PolynomialSystem, order: int) -> scipy.sparse.csr_array:
-    """A, such that y' = A y for y = (x, x⊗x, ..., x^⊗K) when higher levels are dropped."""
-    size, levels = system.size, range(1, checked_order(order) + 1)
+    """The Carleman matrix on the tensor powers of the state, as a SciPy sparse array.
+
+    It is the A for which `y' = A y`, where `y = (x, x⊗x, ...)` has the levels from 1 to K in
+    ascending order, and all higher levels are dropped.
+
+    Args:
+        system: The `system` of a `Problem`. Its variables are scaled and measured from the point of
+            expansion.
+        order: The truncation order K.
+
+    Raises:
+        LimitError: If the lift has more than 50 million rows or entries.
+    """
+    order = _checked(system, order)
+    size, levels = system.size, range(1, order + 1)
     degrees = [degree for degree in system.terms if degree <= order]
     counts = {degree: len(system.entries(degree)[0]) for degree in degrees}
     entries = sum(
@@ -56,8 +69,18 @@ def kronecker_matrix(system: PolynomialSystem, order: int) -> scipy.sparse.csr_a
 
 
 def kronecker_state(system: PolynomialSystem, order: int) -> NDArray[np.float64]:
-    """y(0) in the Kronecker basis."""
-    _check_size(_kronecker_rows(system.size, checked_order(order)), MAX_KRONECKER_ENTRIES)
+    """The initial state on which `kronecker_matrix` acts: `(x0, x0⊗x0, ...)`, as a NumPy vector.
+
+    Args:
+        system: The `system` of a `Problem`. Its variables are scaled and measured from the point of
+            expansion, and `problem.to_user` takes the first level back to your own.
+        order: The truncation order K.
+
+    Raises:
+        LimitError: If the lift has more than 50 million rows.
+    """
+    order = _checked(system, order)
+    _check_size(_kronecker_rows(system.size, order), MAX_KRONECKER_ENTRIES)
     powers = [system.initial.ravel()]
     while len(powers) < order:
         powers.append(np.outer(powers[-1], powers[0]).ravel())
@@ -75,7 +98,21 @@ def monomial_basis(size: int, order: int) -> list[tuple[int, ...]]:
 
 
 def monomial_matrix(system: PolynomialSystem, order: int) -> scipy.sparse.csr_array:
-    """A on `monomial_basis`, which holds each product of variables once."""
+    """The Carleman matrix on the distinct monomials of the state, as a SciPy sparse array.
+
+    It gives the same series as `kronecker_matrix`, but holds each product of variables only once.
+    The degrees ascend from 1 to K, and within a degree the order is lexicographic. For two
+    variables it is `x, y, x², xy, y²`, and so on.
+
+    Args:
+        system: The `system` of a `Problem`. Its variables are scaled and measured from the point of
+            expansion.
+        order: The truncation order K.
+
+    Raises:
+        LimitError: If the lift has more than 3 million rows or entries.
+    """
+    order = _checked(system, order)
     entries = _monomial_entries(system, order, float)
     rows, columns = np.array(list(entries), dtype=np.int64).reshape(-1, 2).T
     count = math.comb(system.size + order, order) - 1
@@ -89,7 +126,17 @@ def monomial_entries(system: PolynomialSystem, order: int) -> dict[tuple[int, in
 
 
 def monomial_state(system: PolynomialSystem, order: int) -> NDArray[np.float64]:
-    """y(0) on `monomial_basis`."""
+    """The initial state on which `monomial_matrix` acts: the monomials of x0, as a NumPy vector.
+
+    Args:
+        system: The `system` of a `Problem`. Its variables are scaled and measured from the point of
+            expansion, and `problem.to_user` takes the first level back to your own.
+        order: The truncation order K.
+
+    Raises:
+        LimitError: If the lift has more than 3 million rows.
+    """
+    order = _checked(system, order)
     state = system.initial.ravel().tolist()
     basis = monomial_basis(system.size, order)
     return np.array([math.prod(state[factor] for factor in monomial) for monomial in basis])
@@ -98,7 +145,7 @@ def monomial_state(system: PolynomialSystem, order: int) -> NDArray[np.float64]:
 def _monomial_entries(
     system: PolynomialSystem, order: int, number: Callable[[float], Number]
 ) -> dict[tuple[int, int], Number]:
-    parts = [system.entries(degree) for degree in system.terms if degree <= checked_order(order)]
+    parts = [system.entries(degree) for degree in system.terms if degree <= order]
     # An entry of F_d gives one for each monomial of degree up to K - d that multiplies it.
     work = sum(
         len(rows) * math.comb(system.size + order - factors.shape[1], system.size)
@@ -120,6 +167,15 @@ def _monomial_entries(
                     key = row, place[tuple(sorted(rest + product))]
                     entries[key] = entries.get(key, 0) + power * value
     return {key: value for key, value in entries.items() if value}
+
+
+def _checked(system: PolynomialSystem, order: int) -> int:
+    """The order, once both arguments of a public function are known to be valid."""
+    if not isinstance(system, PolynomialSystem):
+        raise OptionError(
+            f"expected the system of a Problem, not {type(system).__name__}. Pass problem.system."
+        )
+    return checked_order(order)
 
 
 def _kronecker_rows(size: int, order: int) -> int:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache
+from numbers import Integral
 from random import Random
 
 import attrs
@@ -15,13 +16,14 @@ from qualtran.bloqs.basic_gates import Power
 from qualtran.bloqs.block_encoding import BlockEncoding
 from qualtran.bloqs.bookkeeping._bookkeeping_bloq import _BookkeepingBloq
 from qualtran.resource_counting import QECGatesCost, get_bloq_callee_counts, get_cost_value
+from qualtran.symbolics import is_symbolic
 
 from bloqs.core.base import WiredBloq
 from bloqs.core.counting import count_gates
 from bloqs.core.encoding import WiredEncoding, standard_form
 from bloqs.core.gates import is_gate
 from bloqs.core.wiring import Qubits, Wiring, signature_width
-from carlq.errors import LimitError
+from carlq.errors import LimitError, OptionError
 from carlq.simulate.sparse import simulate
 
 MAX_BLOCK_SIZE = 4096
@@ -36,7 +38,7 @@ class _UnitaryEncoding(WiredEncoding):
     Qualtran's `Unitary` miscounts registers that have a shape.
     """
 
-    bloq: Bloq = attrs.field(validator=attrs.validators.instance_of(Bloq))
+    bloq: Bloq
     alpha = 1.0
     ancilla_bitsize = 0
 
@@ -48,22 +50,45 @@ class _UnitaryEncoding(WiredEncoding):
         w.add(self.bloq, system)
 
 
+def checked_bloq(bloq: Bloq, *, may_be_symbolic: bool = False) -> Bloq:
+    """The argument of a public function, once it is known to be a bloq of a numeric size."""
+    if not isinstance(bloq, Bloq):
+        raise OptionError(
+            f"expected a Qualtran bloq, not {type(bloq).__name__}. For a circuit or an estimate,"
+            " pass its .bloq."
+        )
+    if not may_be_symbolic and is_symbolic(bloq.signature.n_qubits()):
+        raise OptionError(f"{bloq} has a symbolic size, so it has no gates. Build it with numbers.")
+    return bloq
+
+
 def encoding_of(bloq: Bloq) -> WiredEncoding:
     """A block encoding in our form. Any other bloq is the encoding of its own unitary."""
+    checked_bloq(bloq)
     return standard_form(bloq) if isinstance(bloq, BlockEncoding) else _UnitaryEncoding(bloq)
 
 
 def block(encoding: Bloq, indices: Sequence[int] | None = None) -> NDArray[np.complex128]:
-    """α times the encoded block, by simulating the decomposed circuit in double precision.
+    """Find the matrix that a bloq encodes, by simulating its gates in double precision.
 
     Args:
         encoding: Any Qualtran block encoding. For any other bloq, the block is its whole unitary.
         indices: The values of the system register to use as rows and columns. By default, all.
+
+    Returns:
+        The block times the encoding's normalization α, as a dense complex array.
+
+    Raises:
+        LimitError: If the block has more than 4,096 rows.
+        OptionError: If an index is not a value of the system register.
     """
     form = encoding_of(encoding)
-    if (2**form.system_bitsize if indices is None else len(indices)) > MAX_BLOCK_SIZE:
+    size = 2 ** int(form.system_bitsize)
+    if (size if indices is None else len(indices)) > MAX_BLOCK_SIZE:
         raise LimitError(f"a block is limited to {MAX_BLOCK_SIZE} rows. Pass fewer `indices`.")
-    chosen = range(2**form.system_bitsize) if indices is None else indices
+    chosen = list(range(size) if indices is None else indices)
+    if not (chosen and all(isinstance(i, Integral) and 0 <= int(i) < size for i in chosen)):
+        raise OptionError(f"indices must be one or more whole numbers from 0 to {size - 1}.")
     states = [int(index) << form.ancilla_bitsize for index in chosen]
     columns = simulate(form, [{state: 1} for state in states]).amplitudes()
     return float(form.alpha) * np.array([[c.get(row, 0j) for c in columns] for row in states])
@@ -71,7 +96,7 @@ def block(encoding: Bloq, indices: Sequence[int] | None = None) -> NDArray[np.co
 
 def _inputs(bloq: Bloq) -> list[Mapping[int, complex]]:
     """Every basis state of a narrow bloq; |0> and a fixed sample for a wide one."""
-    size = bloq.signature.n_qubits()
+    size = checked_bloq(bloq).signature.n_qubits()
     if size <= _ALL_INPUTS_UP_TO:
         return [{state: 1} for state in range(2**size)]
     random = Random(0)
@@ -102,6 +127,7 @@ def work_deviation(bloq: Bloq) -> float:
 
 
 def _from_decomposition(bloq: Bloq) -> Iterable[tuple[Bloq, int]]:
+    """The callees of a bloq by its decomposition, or by its call graph if it has none."""
     if isinstance(bloq, Power):  # which would list every repetition
         return [(bloq.bloq, bloq.power)]
     if isinstance(bloq, CompositeBloq):
@@ -115,6 +141,8 @@ def _from_decomposition(bloq: Bloq) -> Iterable[tuple[Bloq, int]]:
 def _tally(
     bloq: Bloq, callees: Callable[[Bloq], Iterable[tuple[Bloq, int]]]
 ) -> NDArray[np.object_]:
+    """The Toffolis, rotations and T gates that are reached by following `callees` down."""
+
     @cache
     def total(node: Bloq) -> NDArray[np.object_]:
         if is_gate(node):
@@ -134,5 +162,6 @@ def call_graph_deviation(bloq: Bloq) -> int:
 
     Both are followed down to gates through Qualtran's own interface.
     """
+    checked_bloq(bloq, may_be_symbolic=True)
     declared, decomposed = _tally(bloq, get_bloq_callee_counts), _tally(bloq, _from_decomposition)
     return int(abs(declared - decomposed).sum())

@@ -13,6 +13,7 @@ from bloqs.core.base import qubit_count
 from bloqs.core.gates import ALLOCATE, CCX, CSWAP, CX, CZ_GATE, FREE, H, PhaseShift, RotateY, X
 from carlq import progress
 from carlq.errors import LimitError
+from carlq.simulate.checks import checked_bloq
 from carlq.simulate.tracking import tracked_gates
 
 MAX_CIRQ_QUBITS = 26
@@ -36,13 +37,30 @@ def cirq_operations(gate: Bloq, qubits: list[cirq.Qid]) -> list[cirq.Operation]:
 
 
 def to_cirq(bloq: Bloq) -> cirq.Circuit:
-    """The gates of `bloq` on `LineQubit`s: its signature's in order, then the work qubits."""
-    line = cirq.LineQubit.range(qubit_count(bloq))
-    return cirq.Circuit(
+    """Convert any unitary bloq to a Cirq circuit of its elementary gates.
+
+    An And, and the measurement that uncomputes it, both become a Toffoli, so the circuit is
+    unitary. Any other measurement is refused. A gate with no decomposition is taken by its matrix,
+    up to 6 qubits.
+
+    Args:
+        bloq: A Qualtran bloq of numeric size. For a compiled circuit, pass `circuit.bloq`.
+
+    Returns:
+        A `cirq.Circuit` on `LineQubit`s: those of the signature in order, and then the work qubits,
+        which start and end at 0. An idle qubit gets an identity gate, so that Cirq counts it.
+
+    Raises:
+        ValueError: If `bloq` is not a bloq, is symbolic, or has a part that has no gates.
+    """
+    line = cirq.LineQubit.range(qubit_count(checked_bloq(bloq)))
+    circuit = cirq.Circuit(
         operation
         for gate, qubits in tracked_gates(bloq, "converting the circuit to Cirq")
         for operation in cirq_operations(gate, [line[qubit] for qubit in qubits])
     )
+    circuit.append(cirq.I.on_each(sorted({*line} - circuit.all_qubits())))
+    return circuit
 
 
 def final_state(bloq: Bloq, start: int = 0) -> NDArray[np.complex128]:

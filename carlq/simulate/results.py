@@ -7,6 +7,8 @@ from numpy.typing import NDArray
 
 
 class Check(NamedTuple):
+    """One comparison, which has `passed` if its `deviation` is within its `tolerance`."""
+
     name: str
     deviation: float
     tolerance: float

@@ -24,18 +24,22 @@ _TINY = 1e-10
 
 @attrs.frozen
 class Verification(Tabulated):
-    """The checks of one circuit.
+    """The result of `verify`: the checks of one circuit, and the values that were compared.
+
+    `print` gives what `carlq verify` prints, with the warnings first, and a notebook shows the same
+    as tables.
 
     Attributes:
-        checks: Each has a `name`, a measured `deviation`, a `tolerance` and `passed`.
-        simulator: The one that ran, such as `cirq` or `sparse`, or `both`.
-        values: Every variable at T, from the simulated amplitudes.
-        classical: The same from the classical solution.
-        warnings: What passing does not show, and which of the user's own bloqs are wrong.
-        output_value: The output at T, from the simulated amplitude.
-        output_classical: The same from the classical solution.
-        state_error: For the task `state`, the distance of the simulated state from the solution's.
-        circuit: What was checked.
+        checks: Every check. Each has a `name`, a measured `deviation`, a `tolerance` and `passed`.
+        simulator: The simulator that ran: `cirq`, `sparse`, `both`, `walk` or `sample`.
+        values: Every variable at the final time, from the simulated amplitudes.
+        classical: Every variable at the final time, from the same series summed classically.
+        warnings: What passing does not show, and which of your own bloqs are wrong.
+        output_value: The output at the final time, from the simulated amplitude.
+        output_classical: The output at the final time, from the series summed classically.
+        state_error: For `task="state"`, the distance of the simulated state from the normalized
+            solution. Otherwise it is None.
+        circuit: The circuit that was checked.
     """
 
     _renderer = "verification_view"
@@ -52,9 +56,11 @@ class Verification(Tabulated):
 
     @property
     def passed(self) -> bool:
+        """Whether every check is within its tolerance."""
         return all(check.passed for check in self.checks)
 
     def to_dict(self) -> dict[str, Any]:
+        """The checks and the values as plain data, as in `carlq verify --json`."""
         checks = [check._asdict() | {"passed": check.passed} for check in self.checks]
         fields = attrs.asdict(self, recurse=False, filter=attrs.filters.exclude("circuit"))
         return {"passed": self.passed, **fields, "checks": checks}

@@ -62,3 +62,12 @@ def test_bad_and_huge_orders_are_refused(cases, build):
         build(system, 500)
     with pytest.raises(OptionError, match="whole number"):
         build(system, 0)
+
+
+@pytest.mark.parametrize(
+    "build",
+    [lift.kronecker_matrix, lift.kronecker_state, lift.monomial_matrix, lift.monomial_state],
+)
+def test_a_problem_in_place_of_its_system_is_refused(build):
+    with pytest.raises(OptionError, match=r"not Problem\. Pass problem\.system"):
+        build(load("logistic"), 2)

@@ -3,7 +3,8 @@
 import attrs
 import numpy as np
 import pytest
-from qualtran.bloqs.basic_gates import CNOT, Hadamard, Identity, Ry, SGate, XGate, ZGate
+from qualtran import Bloq, Signature
+from qualtran.bloqs.basic_gates import CNOT, Hadamard, Identity, Ry, SGate, TGate, XGate, ZGate
 from qualtran.bloqs.block_encoding import LinearCombination, TensorProduct, Unitary
 
 import carlq
@@ -146,3 +147,21 @@ def test_faults_are_measured_in_the_users_units():
     )
     own = {1: Unitary(XGate()), 2: Unitary(CNOT())}
     assert not [*given.faults(problem, own, Ry(2 * np.arctan2(0.001, 0.5)))]
+
+
+@attrs.frozen
+class OnlyCounted(Bloq):
+    signature = Signature.build(q=1)
+
+    def build_call_graph(self, ssa):
+        return {TGate(): 7}
+
+
+@pytest.mark.parametrize(
+    "own", [{"initial_state": OnlyCounted()}, {"encodings": {1: Unitary(OnlyCounted())}}]
+)
+def test_a_bloq_with_no_gates_is_costed_but_not_verified(own):
+    circuit = carlq.compile(problem_with(HADAMARD), **own, **SMALL)
+    assert carlq.estimate(circuit).run.t > 7
+    with pytest.raises(carlq.OptionError, match=r"OnlyCounted.*Give your bloq a decomposition"):
+        carlq.verify(circuit)

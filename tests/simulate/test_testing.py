@@ -3,12 +3,15 @@
 import attrs
 import numpy as np
 import pytest
-from qualtran import Bloq, Signature
-from qualtran.bloqs.basic_gates import CNOT, Hadamard, MeasureZ, TGate, Toffoli
+import scipy.sparse
+import sympy
+from qualtran import Bloq, BloqBuilder, Signature
+from qualtran.bloqs.basic_gates import CNOT, Hadamard, Identity, MeasureZ, TGate, Toffoli
 from qualtran.bloqs.block_encoding import Unitary
 from qualtran.bloqs.mcmt import MultiControlX
 from qualtran.bloqs.qft import QFTTextBook
 
+import carlq
 from carlq import testing
 from tests.simulation import unitary
 
@@ -90,3 +93,43 @@ def test_the_block_of_any_other_bloq_is_its_unitary():
 def test_a_measurement_is_refused():
     with pytest.raises(ValueError, match=r"MeasureZ|consumed|unitary"):
         testing.assert_unitary(MeasureZ())
+
+
+@pytest.mark.parametrize("indices", [[0, 2], [-1, 0], [0.5, 1.7], []])
+def test_an_index_that_the_register_cannot_hold_is_refused(indices):
+    with pytest.raises(carlq.OptionError, match="whole numbers from 0 to 1"):
+        testing.block(Hadamard(), indices)
+
+
+@pytest.mark.parametrize("length", [1e-12, 1, 1e12])
+@pytest.mark.parametrize("form", [np.array, scipy.sparse.csr_array])
+def test_only_the_span_of_a_subspace_matters(length, form):
+    right = np.array([[1, 1], [1, -1]]) / np.sqrt(2)
+    subspace = form(length * np.array([[0.3, 0.7, 0], [0.11, -0.9, 0]]))
+    testing.assert_block_equals(Hadamard(), right, subspace=subspace)
+    with pytest.raises(AssertionError, match="entry"):
+        testing.assert_block_equals(Hadamard(), right + 1e-7, subspace=subspace)
+
+
+@pytest.mark.parametrize("subspace", [np.zeros((2, 1)), np.ones((2, 0)), np.ones((1, 2))])
+def test_a_subspace_that_tests_nothing_is_refused(subspace):
+    with pytest.raises(carlq.OptionError, match="subspace must have 2 rows"):
+        testing.assert_block_equals(Hadamard(), np.eye(2), subspace=subspace)
+
+
+@pytest.mark.parametrize(
+    "use", [testing.block, testing.assert_unitary, testing.assert_work_qubits_clean, carlq.to_cirq]
+)
+def test_what_has_no_gates_is_refused_with_a_remedy(use):
+    with pytest.raises(carlq.OptionError, match=r"not Circuit.*\.bloq"):
+        use(carlq.compile("logistic", order=1, scale=4, time=0.1))
+    with pytest.raises(carlq.OptionError, match="symbolic size"):
+        use(Identity(sympy.Symbol("n", positive=True, integer=True)))
+
+
+def test_a_cirq_circuit_keeps_its_idle_qubits():
+    bb = BloqBuilder()
+    a, b, c = (bb.add_register(name, 1) for name in "abc")
+    circuit = carlq.to_cirq(bb.finalize(a=a, b=bb.add(Hadamard(), q=b), c=c))
+    wanted = np.kron(np.eye(2), np.kron(np.array([[1, 1], [1, -1]]) / np.sqrt(2), np.eye(2)))
+    assert circuit.unitary() == pytest.approx(wanted)

@@ -18,8 +18,8 @@ from bloqs.encodings.carleman import CarlemanBlockEncoding
 from bloqs.encodings.dense import DenseEncoding
 from bloqs.encodings.stencil import StencilEncoding, Term
 from carlq.errors import OptionError
-from carlq.methods.method import Oracles
 from carlq.methods.shared.blocks import Dense
+from carlq.methods.shared.own_bloqs import Oracles, by_degree
 from carlq.methods.shared.preparation import slot_bitsize
 from carlq.methods.shared.stencils import Stencil
 from carlq.methods.shared.structure import Structured
@@ -96,15 +96,31 @@ def block_encoding(
     x0: Any = None,
     parameters: Mapping[Any, Any] | None = None,
 ) -> CarlemanBlockEncoding:
-    """The Carleman matrix A of `problem.system`, truncated at `order`, as a block encoding.
+    """Encode the Carleman matrix of `problem.system` as a Qualtran `BlockEncoding`.
+
+    The system register holds a level and K slots. A slot names one variable: its field, and then
+    its index on each axis. The block equals `kronecker_matrix` only on a subspace: the slots in use
+    must be symmetric, and the others 0. Every lifted state lies in that subspace, and the block
+    keeps it there. To test the encoding with `carlq.testing.assert_block_equals`, give `indices` to
+    pick its rows and columns, and `subspace` for the vectors to compare on.
 
     Args:
-        problem: A `Problem`, or a name or a path, which `x0` and `parameters` change as in `load`.
-            A slot holds one of its variables, as the field and then the index on each axis.
-        order: K, a number or a SymPy symbol.
-        encodings: Your own block encodings of some or all of the F_j, by degree.
-        points: A SymPy symbol to stand for the size of the grid, or as in `load`.
+        problem: A `Problem`, or the name of a built-in one, or a path.
+        order: The truncation order K, as a number or a SymPy symbol.
+        encodings: Your own block encodings of some or all of the F_j, by degree, as in `compile`.
+        points: A SymPy symbol that stands for the size of a grid of one axis. Any other value
+            changes a name or a path as in `load`.
+        x0: The initial values for a name or a path, as in `load`.
+        parameters: The parameters for a name or a path, as in `load`.
+
+    Returns:
+        A `CarlemanBlockEncoding`. Its `index(slots)` is the value of the system register for the
+        product of the variables in those slots.
+
+    Raises:
+        OptionError: If an encoding does not fit its slots, or the matrix is zero at this order.
     """
+    encodings = by_degree(encodings)
     if not is_symbolic(order):
         checked_order(order)
     count, points = (None, points) if is_symbolic(points) else (points, None)
@@ -119,11 +135,11 @@ def block_encoding(
     blocks = {
         degree: encode(Stencil.of(system, degree).shifted(0.0))
         for degree, terms in system.terms.items()
-        if len(terms) and degree not in (encodings or {})
+        if len(terms) and degree not in encodings
     }
     if points is not None:
         blocks = {degree: on_symbolic_grid(block, points) for degree, block in blocks.items()}
-    blocks |= checked_encodings(problem, encodings or {})
+    blocks |= checked_encodings(problem, encodings)
     if not blocks or (not is_symbolic(order) and min(blocks) > order):
         raise OptionError(f"the Carleman matrix is zero at order {order}. Raise the order.")
     return CarlemanBlockEncoding(blocks, order)

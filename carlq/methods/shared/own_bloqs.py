@@ -7,9 +7,21 @@ from typing import TYPE_CHECKING
 
 import attrs
 
+from carlq.errors import OptionError
+
 if TYPE_CHECKING:
     from qualtran import Bloq
     from qualtran.bloqs.block_encoding import BlockEncoding
+
+
+def by_degree(encodings: Mapping[int, BlockEncoding] | None) -> dict[int, BlockEncoding]:
+    """The user's argument `encodings`, as a dictionary."""
+    try:
+        return dict(encodings or {})
+    except (TypeError, ValueError):
+        raise OptionError(
+            "encodings must map each degree j to a block encoding of F_j, as in {1: linear}."
+        ) from None
 
 
 @attrs.frozen(eq=False)
