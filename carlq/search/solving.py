@@ -21,7 +21,7 @@ from carlq.problem.geometry import Geometry, geometry_of
 from carlq.problem.messages import shown
 from carlq.problem.observable import Observable
 from carlq.problem.origin import added_variables, start_of
-from carlq.problem.problem import Problem
+from carlq.problem.problem import Problem, not_a_problem
 from carlq.problem.systems.data import Array
 from carlq.problem.systems.lattice import Lattice
 from carlq.problem.text.formula import Formula
@@ -216,6 +216,8 @@ def solve(
 
     `in_segments` solves it in segments, which a refusal tries as its remedy.
     """
+    if not isinstance(problem, Problem):
+        raise not_a_problem(problem)
     settings = Settings(**options)
     if engine not in engines.ENGINES:
         raise OptionError(f"--engine must be auto, modal or contour, not {engine!r}.")
