@@ -19,14 +19,8 @@ from qualtran import QAny, QBit, QUInt
 from qualtran.bloqs.basic_gates import GlobalPhase
 from qualtran.symbolics import HasLength, SymbolicFloat, SymbolicInt, is_symbolic, sexp
 
-from bloqs.algorithms.hamiltonian_simulation import HamiltonianSimulation, finite, small
-from bloqs.algorithms.kernel import (
-    MAX_SUMMED_POINTS,
-    SIMULATION,
-    Kernel,
-    KernelGrid,
-    cheapest_kernel,
-)
+from bloqs.algorithms.hamiltonian_simulation import HamiltonianSimulation
+from bloqs.algorithms.kernel import MAX_SUMMED_POINTS, SIMULATION, KernelGrid, cheapest_kernel
 from bloqs.algorithms.phase_factors import SHRINK, degree_for
 from bloqs.core.base import DTypes, WiredBloq
 from bloqs.core.encoding import WiredEncoding, standard_form
@@ -46,6 +40,7 @@ from bloqs.core.sizes import bits_for, largest
 from bloqs.core.symbols import Field, Look
 from bloqs.core.wiring import Outline, Qubit, Qubits, Wiring, partition
 from bloqs.encodings.hermitian import both_ways
+from bloqs.primitives.arguments import builtin, exact, finite, only_symbols, small
 from bloqs.primitives.iteration import each
 from bloqs.primitives.prepare import PrepareState
 
@@ -62,7 +57,7 @@ class PrepareTerms(WiredBloq):
 
     Args:
         bitsize: Width of k.
-        weights: Those of k·Re A, of Im A, and of the skew part if there is one.
+        weights: The weights of k·Re A, of Im A, and of the skew part if there is one.
 
     Registers:
         hot: One qubit for each bit of k, and one for the constant in k. All 0 for the other terms.
@@ -85,7 +80,7 @@ class PrepareTerms(WiredBloq):
         return is_symbolic(self.bitsize, *self.weights)
 
     def wire(self, w: Wiring, hot: Qubits, skew: Qubits, direction: Qubit) -> None:
-        real, *imaginary = map(Fraction, self.weights)
+        real, *imaginary = map(exact, self.weights)
         w.add(RotateY(turns_towards(sum(imaginary), real, DOUBLE)), hot[0])
         w.add(H, direction)
         with w.when([(hot[0], 0)]):
@@ -104,11 +99,14 @@ class PrepareTerms(WiredBloq):
 
 @attrs.frozen(cache_hash=True)
 class Pencil(WiredEncoding):
-    """A self-inverse encoding of k·Re A + Im A + Im Q, where k = radius·(1 - 2j/2^bitsize).
+    """The Hamiltonian k·Re A + Im A + Im Q for every k at once, as a self-inverse encoding.
+
+    A register holds j, and k = radius·(1 - 2j/2^bitsize). `encoding` encodes A, and `skew` encodes
+    Q.
 
     Registers:
         system: j, unchanged, then the system of A.
-        ancilla: Those of `PrepareTerms`, then those that the two encodings share.
+        ancilla: The registers of `PrepareTerms`, then the ancillas that the two encodings share.
     """
 
     encoding: WiredEncoding
@@ -204,11 +202,11 @@ class PrepareKernel(WiredBloq):
 
 
 class Schedule(NamedTuple):
-    """What an `LCHS` of these sizes takes.
+    """The grid, the normalization and the degree that an `LCHS` uses.
 
     Attributes:
         grid: The points of k.
-        alpha: The normalization, for no growth.
+        alpha: The normalization, without its factor e^{growth·t}.
         simulation_error: The error allowed to each Hamiltonian simulation.
         degree: The number of steps of the walk.
     """
@@ -220,7 +218,10 @@ class Schedule(NamedTuple):
 
     @classmethod
     def of(cls, alpha: float, skew: float, offset: float, time: float, error: float) -> Schedule:
-        """For encodings with normalizations `alpha` and `skew`, the first with Re A ⪯ `offset`."""
+        """Choose them for encodings of A and of Q whose normalizations are `alpha` and `skew`.
+
+        No eigenvalue of the encoded Re A may exceed `offset`.
+        """
         fixed = float(f"{1 + skew / alpha + 8 / (alpha * time + 1e-3):.2g}")
         grid = KernelGrid.of(cheapest_kernel(error, fixed), (offset + alpha) * time)
         mass = grid.mass
@@ -233,40 +234,55 @@ class Schedule(NamedTuple):
 class LCHS(WiredEncoding):
     """A block encoding of e^{At}, for any A, by a linear combination of Hamiltonian simulations.
 
-    Its α is about 2·e^{growth·t}. The queries grow linearly with α(A)·t, and with ln(1/error).
-    The kernel is the one with the least product of α and queries.
+    With Re A = (A + A†)/2, Im A = (A - A†)/2i and μ for `growth`, it sums over an even grid of k:
+
+        e^{At} ≈ e^{μt}·Σ_k w_k·e^{i(k·(Re A - μ) + Im A)t}
+
+    One `HamiltonianSimulation` serves every k, because the Hamiltonian reads k from a register. The
+    weights w_k come from the kernel of Low and Somma, with the parameters that give the least
+    product of α and queries. α is about 2·e^{μt}, and the queries grow linearly with α(A)·t and
+    with ln(1/error). Counting takes every phase factor of the simulation as a general angle.
 
     Args:
-        encoding: Any Qualtran block encoding of A - shift - Q.
-        time: t, at least 0.
+        encoding: Any Qualtran block encoding of A - shift - Q, where Q is 0 unless `skew` is given.
+        time: The time t, at least 0.
         error: A bound on the distance from e^{At} in operator norm, as a share of e^{growth·t}.
-        growth: At least the largest eigenvalue of (A + A†)/2. It is taken at its word.
+        growth: A bound on the largest eigenvalue of (A + A†)/2. It is taken at its word.
         shift: A multiple of the identity that the encoding leaves out, to make its α smaller.
-        skew: An encoding of an anti-Hermitian part Q of A. Given apart, its α counts once, where
-            that of `encoding` counts about 2·ln(1/error) times.
-        sizes: For symbolic counts, what stands for the number of points of k and for the degree.
+        skew: A block encoding of an anti-Hermitian part Q of A. Its α counts once in the cost,
+            whereas that of `encoding` counts about 2·ln(1/error) times.
+        sizes: For symbolic counts, two symbols: for the number of values of k, and for the degree
+            of the simulation.
 
     Registers:
-        system: That of A.
-        ancilla: The point of k, then those of the Hamiltonian simulation.
+        system: What A acts on.
+        ancilla: The index of k in its grid, and then the ancillas of the simulation.
+
+    References:
+        Low and Somma, *Optimal quantum simulation of linear non-unitary dynamics*.
+        Motlagh and Wiebe, *Generalized Quantum Signal Processing*.
     """
 
     encoding: WiredEncoding = attrs.field(converter=standard_form)
-    time: SymbolicFloat = attrs.field(validator=finite)
-    error: float = attrs.field(default=1e-6, validator=small)
-    growth: SymbolicFloat = attrs.field(default=0.0, kw_only=True, validator=finite)
-    shift: SymbolicFloat = attrs.field(default=0.0, kw_only=True, validator=finite)
+    time: SymbolicFloat = attrs.field(converter=builtin, validator=finite(0))
+    error: float = attrs.field(default=1e-6, converter=builtin, validator=small)
+    growth: SymbolicFloat = attrs.field(
+        default=0.0, kw_only=True, converter=builtin, validator=finite()
+    )
+    shift: SymbolicFloat = attrs.field(
+        default=0.0, kw_only=True, converter=builtin, validator=finite()
+    )
     skew: WiredEncoding | None = attrs.field(
         default=None, kw_only=True, converter=attrs.converters.optional(standard_form)
     )
-    sizes: tuple[sympy.Expr, sympy.Expr] | None = attrs.field(default=None, kw_only=True)
+    sizes: tuple[sympy.Expr, sympy.Expr] | None = attrs.field(
+        default=None, kw_only=True, validator=only_symbols
+    )
     look = Look("LCHS", "e^At", is_frame=True, unfolds=True)
 
     def __attrs_post_init__(self) -> None:
         if self.skew is not None and self.skew.system_bitsize != self.system_bitsize:
             raise ValueError("LCHS: skew and encoding must act on the same number of qubits")
-        if not is_symbolic(self.time) and self.time < 0:
-            raise ValueError(f"LCHS: time must be at least 0, not {self.time}")
         if self._is_numeric and not 0 < self._numbers[0] >= -self._numbers[2]:
             raise ValueError(
                 "LCHS: the encoding's alpha must be positive, and growth at least shift - alpha,"
@@ -287,7 +303,7 @@ class LCHS(WiredEncoding):
         if self._is_numeric:
             alpha, skew, offset, time = map(float, self._numbers)
             return Schedule.of(alpha, skew, offset, time, self.error)
-        kernel: Kernel = cheapest_kernel(self.error)
+        kernel = cheapest_kernel(self.error)
         alpha, _, offset, time = self._numbers
         points = kernel.reach * ((offset + alpha) * time + kernel.slack) / math.pi + 3
         grid = KernelGrid(kernel, bits_for(self.sizes[0] if self.sizes else sympy.S(points)))
@@ -295,7 +311,7 @@ class LCHS(WiredEncoding):
 
     @cached_property
     def simulation(self) -> HamiltonianSimulation:
-        """That of every k at once."""
+        """The one `HamiltonianSimulation` that serves every k."""
         grid, error = self._schedule.grid, self._schedule.simulation_error
         furthest = grid.kernel.reach + math.tau / grid.kernel.slack
         radius = grid.radius if self._is_numeric else furthest

@@ -1,4 +1,4 @@
-"""Reversible arithmetic with constants.
+"""Reversible arithmetic with constants, comparisons, and the reflection about 0.
 
 Qualtran's constant adder holds its constant in a second register, and its comparators cannot be
 counted under a control. These take about one And a bit and no register.
@@ -11,6 +11,7 @@ from contextlib import ExitStack
 import attrs
 import sympy
 from qualtran import Bloq, QAny, QBit, QUInt
+from qualtran.bloqs.arithmetic import Add
 from qualtran.bloqs.mcmt import And
 from qualtran.symbolics import SymbolicInt, is_symbolic
 
@@ -26,7 +27,26 @@ _FEWEST_SPARE = 8
 """The work qubits that a reflection may always borrow, so that a short one takes only Ands."""
 
 
+def copy(w: Wiring, source: Qubits, target: Qubits) -> None:
+    """XOR `source` into `target`."""
+    for pair in zip(source, target, strict=True):
+        w.add(CX, *pair)
+
+
+def swap(w: Wiring, first: Qubits, second: Qubits) -> None:
+    """Exchange two registers. Under a control, each pair of qubits takes one Toffoli."""
+    for a, b in zip(first, second, strict=True):
+        with w.conjugated(CX, a, b):
+            w.add(CX, b, a)
+
+
+def adder(bitsize: int) -> Bloq:
+    """The bloq for |a>|b> -> |a>|a + b mod 2^bitsize>."""
+    return CX if bitsize == 1 else Add(QUInt(bitsize))
+
+
 def _increment(w: Wiring, register: Qubits) -> None:
+    """Add 1 to a register, with one And for each carry but the last."""
     if len(register) == 2:
         w.add(CX, register[1], register[0])
     elif len(register) > 2:
@@ -35,8 +55,8 @@ def _increment(w: Wiring, register: Qubits) -> None:
     w.add(X, register[-1])
 
 
-def _signed_digits(value: int, bitsize: int) -> list[tuple[int, int]]:
-    """(place, ±1) of the fewest signed powers of two that sum to `value` mod 2^bitsize."""
+def signed_digits(value: int, bitsize: int) -> list[tuple[int, int]]:
+    """The fewest signed powers of two that sum to `value` mod 2^bitsize, as (place, ±1)."""
     digits = []
     for place in range(bitsize):
         if value & 1:
@@ -63,7 +83,7 @@ class AddConstant(WiredBloq):
         return {"x": QUInt(self.bitsize)}
 
     def wire(self, w: Wiring, x: Qubits) -> None:
-        for place, sign in _signed_digits(self.value, self.bitsize):
+        for place, sign in signed_digits(self.value, self.bitsize):
             upper = x[: self.bitsize - place]
             with ExitStack() as stack:
                 for qubit in upper if sign < 0 else ():
@@ -71,7 +91,7 @@ class AddConstant(WiredBloq):
                 _increment(w, upper)
 
     def outline(self, o: Outline) -> None:
-        for place, _ in _signed_digits(self.value, abs(self.value).bit_length() + 1):
+        for place, _ in signed_digits(self.value, abs(self.value).bit_length() + 1):
             # A high digit saves a carry for each place, but a narrow register has none to save.
             carries = self.bitsize - 2 + o.controls - min(place, o.controls)
             o.ands(carries, held=carries - 1)
@@ -208,14 +228,17 @@ class CyclicShift(WiredBloq):
 
 
 def idle_qubits(bloq: Bloq) -> int:
-    """The work qubits that `bloq` is sure to have. A bound from a symbolic count shows none."""
+    """The number of work qubits that `bloq` is sure to have, and another bloq may reuse.
+
+    It is 0 where the counts are symbolic, since those are only upper bounds.
+    """
     idle = qubit_count(bloq) - signature_width(bloq)
     is_bound = isinstance(bloq, WiredBloq) and bloq.is_symbolic()
     return 0 if is_bound or is_symbolic(idle, *count_gates(bloq)) else int(idle)
 
 
 def _all_ones(x: Qubits, room: Qubits) -> tuple[list[tuple[int, int, int]], Qubit]:
-    """Toffolis that leave on one qubit whether all of x are 1, and that qubit.
+    """List Toffolis that compute whether all of x are 1, and the qubit that ends with the answer.
 
     A Toffoli and then an X turn a target that is 1 into the product of the controls. The first
     targets are the two qubits of `room`, and the result counts only where those are 1. Once the
@@ -237,7 +260,7 @@ def _all_ones(x: Qubits, room: Qubits) -> tuple[list[tuple[int, int, int]], Qubi
 
 @attrs.frozen(cache_hash=True)
 class ReflectAboutZero(WiredBloq):
-    """I - 2|0><0|.
+    """The reflection I - 2|0><0|.
 
     A qubit costs one And while there is a work qubit for it. Each further one costs two Toffolis,
     whose targets are qubits that have been tested already.
@@ -259,7 +282,7 @@ class ReflectAboutZero(WiredBloq):
 
     @classmethod
     def beside(cls, bitsize: SymbolicInt, bloq: Bloq, spare: int = 0) -> ReflectAboutZero:
-        """One that borrows only the work qubits that `bloq` leaves idle, or `spare` if more."""
+        """A reflection that borrows only the work qubits of `bloq`, or `spare` if that is more."""
         spare = 0 if is_symbolic(bitsize) else max(spare, idle_qubits(bloq))
         return cls(bitsize, max(spare, _FEWEST_SPARE))
 

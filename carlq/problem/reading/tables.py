@@ -1,8 +1,10 @@
-"""The tables of a problem, checked for their keys: what they hold is read elsewhere."""
+"""Checking the keys of a problem's tables, and ordering entries that use one another."""
 
 from __future__ import annotations
 
+import graphlib
 import re
+import unicodedata
 from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
@@ -26,7 +28,7 @@ class Entry(NamedTuple):
 
 
 def keywords(table: Any, allowed: Collection[str], place: str) -> dict[str, Any]:
-    """A table whose keys are our own words, in any case. Values of None count as absent."""
+    """Read a table whose keys are the words `allowed`, in any case. None counts as absent."""
     result = {}
     with located(place):
         for key, value in _items(table):
@@ -46,8 +48,11 @@ def keywords(table: Any, allowed: Collection[str], place: str) -> dict[str, Any]
 def named(
     table: Any, place: str, derivatives: bool = False, functions: bool = False
 ) -> dict[str, Entry]:
-    """A table whose keys are the user's names. With `derivatives`, x' and d²x/dt² stand for x.
-    With `functions`, a key may have arguments, as f(a,b) does."""
+    """Read a table whose keys are the user's names.
+
+    With `derivatives`, the keys x' and d²x/dt² stand for x. With `functions`, a key may have
+    arguments, as f(a, b) does.
+    """
     result = {}
     with located(place):
         for key, value in _items(table):
@@ -63,12 +68,12 @@ def named(
 
 
 def _undifferentiated(key: str) -> tuple[str, int]:
+    """The variable and the order in time of a key such as x'' or d²x/dt²."""
     order = 1
     if match := _PRIMED.fullmatch(key):
         key, order = match[1], len(normalized(match[2]))
     elif match := _LEIBNIZ.fullmatch(key):
-        key, order = match[2] or match[3], int(match[1]) if match[1] in [*"23456789"] else 1
-        order = "²³⁴".index(match[1]) + 2 if match[1] in [*"²³⁴"] else order
+        key, order = match[2] or match[3], unicodedata.digit(match[1] or "1")
     limits.check(
         order, limits.MAX_ORDER_IN_TIME, "the order in time", "Write it as several equations."
     )
@@ -84,6 +89,20 @@ def check_known(entries: Mapping[str, Entry], known: Collection[str], kind: str)
                 raise ProblemError(
                     f"there is no {kind} {shown(entry.label)}.\n{suggestion(name, known)}{choices}"
                 )
+
+
+def in_order(needs: Mapping[str, list[str]], entries: Mapping[str, Entry]) -> list[str]:
+    """The keys of `needs`, each after the names that it uses. A cycle is refused."""
+    graph = {name: [other for other in used if other in needs] for name, used in needs.items()}
+    try:
+        return list(graphlib.TopologicalSorter(graph).static_order())
+    except graphlib.CycleError as error:
+        cycle = error.args[1]
+        with located(entries[cycle[0]].place):
+            raise ProblemError(
+                f"the value depends on itself, through {listed(cycle[:0:-1])}.\n"
+                "Give one of these a number."
+            ) from None
 
 
 def _items(table: Any) -> Any:

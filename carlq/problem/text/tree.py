@@ -55,8 +55,8 @@ class Deferred(Call):
     """A call whose meaning waits for the values of the parameters, as that of a piecewise does.
 
     Args:
-        settle: Gives the tree that it stands for. Its argument gives the value of a tree, or None
-            if that is not a constant.
+        settle: Gives the tree that the call stands for. It is passed a function that gives the
+            value of a tree, or None for a tree that is not constant.
     """
 
     settle: Callable[[Callable[[Node], object]], Node] = attrs.field(kw_only=True, repr=False)
@@ -76,12 +76,21 @@ def children(node: Node) -> tuple[Node, ...]:
     return ()
 
 
+def nodes_in(node: Node) -> Iterator[Node]:
+    """`node` and every node below it, each before its children."""
+    yield node
+    for child in children(node):
+        yield from nodes_in(child)
+
+
 def names_in(node: Node) -> Iterator[str]:
     """Every use of a name in `node`."""
-    if isinstance(node, Name):
-        yield node.text
-    for child in children(node):
-        yield from names_in(child)
+    return (part.text for part in nodes_in(node) if isinstance(part, Name))
+
+
+def calls_in(node: Node) -> Iterator[str]:
+    """The function of every call in `node`."""
+    return (part.function for part in nodes_in(node) if isinstance(part, Call))
 
 
 def depth_of(node: Node) -> int:
