@@ -1,10 +1,10 @@
 """The modal engine: replace each t^q e^{kt} of the plain solution by the q-th derivative of g.
 
-For a constant M, g separates k from t. With κ = k/ρ, ζ = e^{ρt} and μ = M less any whole number,
+For a constant M, g separates k from t. With ν = k/ρ, ζ = e^{ρt} and μ = M less any whole number,
 
-    g_M = ζ^κ - Σ_{m>M} B_m c^κ ω^m                 (used for ω ≤ 1/2, and for a stiff mode),
-    g_M = g_μ + Σ_{m=μ+1..M} B_m c^κ ω^m,           B_m = Γ(m) / (Γ(κ) Γ(m - κ + 1)),
-    g_μ = Σ_{n≥0} Z_n c^κ ω^{μ+1} (1 - ω)^n,        Z_n = Γ(μ+1+n) / (Γ(μ-κ+1) Γ(κ+1+n)).
+    g_M = ζ^ν - Σ_{m>M} B_m c^ν ω^m                 (used for ω ≤ 1/2, and for a stiff mode),
+    g_M = g_μ + Σ_{m=μ+1..M} B_m c^ν ω^m,           B_m = Γ(m) / (Γ(ν) Γ(m - ν + 1)),
+    g_μ = Σ_{n≥0} Z_n c^ν ω^{μ+1} (1 - ω)^n,        Z_n = Γ(μ+1+n) / (Γ(μ-ν+1) Γ(ν+1+n)).
 
 The sums over modes, where the cancellation is, are done once in balls. What is left is a power
 series, summed in doubles for all times at once. A time at which that loses too much, and every
@@ -41,10 +41,12 @@ MAX_REGULARIZER_CALLS = 100_000
 """The most exponents × times at which g itself is evaluated."""
 
 MAX_BITS = 1 << 14
-# Below this κ the series in ω converges at once for every ω. No spectrum clusters at such a number.
+# Below this ν a mode is stiff: its series in ω converges at once for every ω. The odd digits keep
+# the threshold away from the round numbers at which eigenvalues cluster.
 _STIFF = -24.371
 
 Subset = tuple[int, ...]
+"""Indices into the exponents of a `Modes`."""
 
 
 class _Powers(NamedTuple):
@@ -63,12 +65,12 @@ class _Powers(NamedTuple):
 
 
 class _Series(NamedTuple):
-    """All that depends on K, c and μ but not on M.
+    """The parts of the sum that depend on K, c and μ but not on M.
 
     Attributes:
         early: How many of the times come before ω = 1/2.
-        base: At those times the plain solution, and at the others the sum with g_μ.
-        terms: The sums over modes of B_m c^κ.
+        base: The plain solution at the early times, and the sum with g_μ at the others.
+        terms: The sums over modes of B_m c^ν.
     """
 
     early: int
@@ -82,7 +84,8 @@ class _ImpreciseError(Exception):
 
 
 class ModalEngine:
-    """Chosen variables at fixed times, for any regularizer of order up to `order`."""
+    """Sums the series of chosen variables at fixed times, for the paper's map or for plain
+    Carleman, at any order up to `order`."""
 
     name = "modal"
 
@@ -181,6 +184,7 @@ class _Sums:
             batch *= 2
 
     def _in_balls(self, regularizer: Regularizer, time: float) -> Array:
+        """The regularized values at one time, from g itself in ball arithmetic."""
         derivatives = [
             coefficient * math.factorial(power)
             for exponent, length in zip(self._modes.exponents, self._modes.lengths, strict=True)
@@ -190,7 +194,11 @@ class _Sums:
         return self._doubles(acb_mat([derivatives]) * amplitudes)[0]
 
     def _in_doubles(self, regularizer: Regularizer, *, direct: bool) -> Uncertain:
-        """With μ below 1, which serves many M; or, `direct`ly, with μ = M, which cancels less."""
+        """The regularized values from the power series, with the uncertainty of doubles.
+
+        μ is the fractional part of M, so that one series serves many M. With `direct`, μ is M
+        itself, which cancels less.
+        """
         cutoff, rate = regularizer.constant_cutoff, regularizer.rate
         if (regularizer.kind, rate) not in self._acted:
             acted = tuple(i for i in self._all if regularizer.acts_on(self._exponents[i]))
@@ -221,7 +229,7 @@ class _Sums:
         acted = self._acted[kind, rate]
         ratio = rate * self._times - math.log(scale)
         log_omega, log_rest = -np.logaddexp(0, -ratio), -np.logaddexp(0, ratio)
-        # Under a large c, B_m c^κ overflows as ω^m underflows. Powers of two move between them.
+        # Under a large c, B_m c^ν overflows as ω^m underflows. Powers of two move between them.
         shift = max(0, math.floor(-log_omega[-1] / math.log(2)))
 
         def summed(subset: Subset, which: str, length: int) -> Array:
@@ -283,7 +291,7 @@ class _Sums:
     def _find_table(
         self, subset: Subset, which: str, rate: float, start: float, count: int
     ) -> acb_mat:
-        """The Taylor coefficients in κ of B_m or Z_n: a row for each term, a column for each mode.
+        """The Taylor coefficients in ν of B_m or Z_n: a row for each term, a column for each mode.
 
         Both recurrences run downwards, where they divide by nothing that can vanish.
         """
@@ -317,7 +325,7 @@ class _Sums:
         return _matrix(columns, count).transpose()
 
     def _weights(self, order: int, subset: Subset, rate: float, scale: float) -> acb_mat:
-        """What multiplies those Taylor coefficients: the amplitudes, with c^κ folded in."""
+        """The amplitudes with c^ν folded in, which multiply the rows of `_find_table`."""
         time, rows = acb(arb(scale).log() / rate), []
         for index in subset:
             polynomials: Sequence[acb_poly] = self._amplitudes(order)[index]
@@ -333,7 +341,7 @@ class _Sums:
         return list(zip(*columns, strict=True))
 
     def _amplitude_matrix(self, order: int, subset: Subset) -> acb_mat:
-        """A row for every mode, of zeros for those outside `subset`."""
+        """The amplitudes, with a row for every mode. Those outside `subset` are 0."""
         chosen = set(subset)
         rows: list[tuple[acb, ...]] = []
         for index, polynomials in enumerate(self._amplitudes(order)):
