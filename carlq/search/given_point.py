@@ -88,6 +88,8 @@ def choice_of(problem: Problem, *, circuit: bool = False) -> dict[str, Any]:
         place = words.get(about, "a point")
     if expansion.at_rest:
         place = "an equilibrium" if place == "a point" else f"{place}, an equilibrium"
+        if len(point) > len(problem.field_names):  # which the equations as written may not have
+            place += " of the system with its added variables"
     else:
         place += ", with a hidden constant"
     place += {"eigen": ", in F1's eigenbasis", "lyapunov": ", in a Lyapunov basis"}.get(basis, "")

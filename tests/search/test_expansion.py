@@ -159,3 +159,17 @@ def test_the_options_that_repeat_a_point_can_be_pasted_into_a_shell():
     found = carlq.solve(problem, time=0.1, order=2, about=about, basis="eigen")
     options = found.expansion.partition("Repeat with ")[2].removesuffix(".")
     assert shlex.split(options) == ["--about", about, "--basis", "eigen"]
+
+
+@pytest.mark.parametrize("drive", [0.1, 0.37, -0.62])
+def test_an_equilibrium_with_added_variables_needs_no_hidden_constant(drive):
+    problem = carlq.from_equations({"x": "a - sin(x)"}, 0.5, parameters={"a": drive})
+    assert problem.system.fields == 3  # x, its sine and its cosine
+    assert problem.offsets.ravel()[0] == pytest.approx(np.arcsin(drive), rel=1e-6)
+
+
+def test_a_steady_point_says_of_which_system_it_is_an_equilibrium():
+    problem = carlq.from_equations({"x": "0.1 - sin(x)"}, 0.5)
+    solution = carlq.solve(problem, time=2, about="steady")
+    assert solution.converged
+    assert "an equilibrium of the system with its added variables" in solution.expansion
