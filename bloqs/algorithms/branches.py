@@ -1,4 +1,7 @@
-"""The nodes of the path-weighted LCU, and the tables that choose a branch out of one."""
+"""The nodes of the path-weighted LCU, and the tables that choose a branch out of a node.
+
+`paths.py` defines both terms.
+"""
 
 from __future__ import annotations
 
@@ -11,14 +14,15 @@ import attrs
 from bloqs.core.gates import DOUBLE
 from bloqs.core.sizes import bits_for
 from bloqs.core.symbols import Field, Look
-from bloqs.primitives.iteration import Range
+from bloqs.primitives.iteration import Range, append_range
 from bloqs.primitives.prepare import PrepareConditional
 
 NODE = Field("waiting bit", 1), Field("level")
-"""The fields of a node."""
+"""The parts of the node register, for drawings."""
 
 
 def node_index(level: int, waiting: bool, order: int) -> int:
+    """The value of the node register: the waiting bit, and then the level less 1."""
     return waiting << bits_for(order) | level - 1
 
 
@@ -44,7 +48,7 @@ class BranchWeights(PrepareConditional):
         flows: Mapping[int, Mapping[int, Fraction]],
         precision: int = DOUBLE,
     ) -> BranchWeights:
-        """From the signed weight of each branch, by key. Equal neighbours share a range."""
+        """Build it from the signed weight of each branch at each key."""
         # Whole weights are exact, and far quicker to hash and to compare than fractions.
         common = math.lcm(*{flow.denominator for own in flows.values() for flow in own.values()})
         ranges: list[Range] = []
@@ -56,6 +60,5 @@ class BranchWeights(PrepareConditional):
             )
             if len(state) == 1:
                 state = ((*state[0][:2], 1 if state[0][2] > 0 else -1),)
-            start = ranges.pop()[0] if ranges and ranges[-1][2] == state else key
-            ranges.append((start, key + 1, state))
+            append_range(ranges, key, key + 1, state)
         return cls(key_bitsize, bitsize, tuple(ranges), precision)

@@ -21,7 +21,6 @@ import sympy
 from qualtran import QBit, QUInt
 from qualtran.symbolics import HasLength, SymbolicFloat, SymbolicInt, is_symbolic
 
-from bloqs.algorithms.hamiltonian_simulation import finite
 from bloqs.core.base import DTypes, WiredBloq
 from bloqs.core.encoding import WiredEncoding, standard_form
 from bloqs.core.gates import CX, DOUBLE, X, Z, turns_to_damp, turns_towards
@@ -29,6 +28,7 @@ from bloqs.core.sizes import at_least, bits_for
 from bloqs.core.symbols import Field, Look
 from bloqs.core.wiring import Outline, Qubit, Qubits, Wiring, partition
 from bloqs.encodings.taylor_steps import TaylorSteps
+from bloqs.primitives.arguments import builtin, finite, whole
 from bloqs.primitives.arithmetic import AddConstant, FlipIfAtLeast, FlipIfEqual
 from bloqs.primitives.tables import RotationTable, outline_tables
 
@@ -36,13 +36,19 @@ _OWN_ANCILLAS = 4
 
 
 def _rotation(zero: float | Fraction, one: float | Fraction) -> RotationTable:
-    """Towards these weights. As a table it can use a phase gradient when it is controlled."""
+    """The rotation that takes |0> to a state with these squared amplitudes, up to a factor.
+
+    It is a table of one angle, so that under a control it can use a phase gradient.
+    """
     return RotationTable(0, ((0, 1, turns_towards(Fraction(zero), Fraction(one), DOUBLE)),))
+
+
+_ANY_ROTATION = _rotation(1, 2)
 
 
 @attrs.frozen(cache_hash=True)
 class FlipIfStepping(WiredBloq):
-    """Flip the target if start ≤ clock < stop."""
+    """Flip the target if start ≤ clock < stop, which marks the Taylor steps among the idle ones."""
 
     bitsize: SymbolicInt
     start: SymbolicInt
@@ -84,7 +90,10 @@ class AdvanceClock(WiredBloq):
 
 @attrs.frozen(cache_hash=True)
 class NextTerm(WiredBloq):
-    """|k> -> |k + 1>/(k + 1) where `value` stays 0, for k < `terms` in a step that is not idle."""
+    """Move to the next Taylor term: |k> -> |k + 1>/(k + 1), in the part where `value` stays 0.
+
+    That part is 0 unless k < `terms` and `stepping` is 1.
+    """
 
     terms: SymbolicInt
     look = Look(
@@ -121,7 +130,10 @@ class NextTerm(WiredBloq):
 
 @attrs.frozen(cache_hash=True)
 class SumTerms(WiredBloq):
-    """Σ_k a_k|k> -> Σ_k ratio^k·a_k|0> + ..., up to a norm. Those weights are a product state."""
+    """Add up the terms of a step: Σ_k a_k|k> -> Σ_k ratio^k·a_k|0> + ..., up to a norm.
+
+    The weights ratio^k form a product state, so this takes one rotation a qubit.
+    """
 
     bitsize: SymbolicInt
     ratio: SymbolicFloat
@@ -145,35 +157,58 @@ class SumTerms(WiredBloq):
 
 @attrs.frozen(cache_hash=True)
 class HistorySystem(WiredEncoding):
-    """The matrix L of Taylor steps for y' = Ay, with α about 2.5, in one query of A.
+    """A block encoding of the linear system L whose solution is the history of y' = Ay.
 
-    The clock has `idle` values for the start, then one for the end of each step, and the last of
-    those is the first of `idle` values for the end. If b holds vectors that sum to y(0) at the
-    first values, then L⁻¹b holds y(t) at each of the last, both where the term is 0.
+    It takes any block encoding of B = A - shift, and queries it once. The time t is cut into steps
+    of length h. Let α_B be the normalization of B, and τ = α_B·h. The unknown `z[s, k]` is term k
+    of the Taylor series at step s, divided by τ^k, and `Lz = b` says that
+
+        z[s, k] - B/(α_B·k)·z[s, k - 1] = b[s, k]
+        z[s + 1, 0] - e^{shift·h}·Σ_k τ^k·z[s, k] = b[s + 1, 0]
+
+    A register called the *clock* holds s. Before and after the Taylor steps come *idle steps*,
+    which only copy the state, so that `idle` values of the clock hold it at each end. Let b be 0
+    except at term 0 of the first `idle` values, where its vectors sum to y(0). Then L⁻¹b holds y(t)
+    at term 0 of each of the last `idle` values, up to the error of the Taylor series. The
+    normalization of L is about 2.5 if τ is near 0.7 and the shift is small.
+
+    ```python
+    from qualtran.bloqs.basic_gates import Hadamard
+    from qualtran.bloqs.block_encoding import Unitary
+
+    from carlq.bloqs import HistorySystem, LinearSolver
+
+    matrix = Unitary(Hadamard())  # with a shift of -1, nothing grows
+    system = HistorySystem(matrix, time=4, steps=5, terms=7, idle=5, shift=-1)
+    solver = LinearSolver(system, system.condition_number(bound=1), error=1e-3)
+    assert solver.degree < 400
+    ```
 
     Args:
         encoding: Any Qualtran block encoding of A - shift.
-        time: t. A step should be no longer than 1/α of the encoding.
-        steps: The number of Taylor steps.
-        terms: The highest power in each.
+        time: The final time t, at least 0.
+        steps: The number of Taylor steps. It should be large enough that τ is at most 1.
+        terms: The highest power in the Taylor series of a step.
         idle: The number of values of the clock that hold the state at each end.
         shift: A multiple of the identity that the encoding leaves out. It is applied exactly.
 
     Registers:
-        system: The clock, the term, then the system of A.
-        ancilla: Four qubits, then those of the encoding.
+        system: The clock s, the term k, and then what A acts on.
+        ancilla: Four qubits of its own, and then the ancillas of the encoding.
+
+    References:
+        Berry, Childs, Ostrander and Wang, *Quantum algorithm for linear differential equations with
+        exponentially improved dependence on precision*.
     """
 
     encoding: WiredEncoding = attrs.field(converter=standard_form)
-    time: SymbolicFloat = attrs.field(validator=finite)
-    steps: SymbolicInt = attrs.field(validator=at_least(1))
-    terms: SymbolicInt = attrs.field(validator=at_least(1))
-    idle: SymbolicInt = attrs.field(default=1, validator=at_least(1))
-    shift: SymbolicFloat = attrs.field(default=0.0, kw_only=True, validator=finite)
-
-    def __attrs_post_init__(self) -> None:
-        if not is_symbolic(self.time) and self.time < 0:
-            raise ValueError(f"HistorySystem: time must be at least 0, not {self.time}")
+    time: SymbolicFloat = attrs.field(converter=builtin, validator=finite(0))
+    steps: SymbolicInt = attrs.field(converter=whole, validator=at_least(1))
+    terms: SymbolicInt = attrs.field(converter=whole, validator=at_least(1))
+    idle: SymbolicInt = attrs.field(default=1, converter=whole, validator=at_least(1))
+    shift: SymbolicFloat = attrs.field(
+        default=0.0, kw_only=True, converter=builtin, validator=finite()
+    )
 
     @property
     def look(self) -> Look:
@@ -185,14 +220,17 @@ class HistorySystem(WiredEncoding):
 
     @property
     def clock_values(self) -> SymbolicInt:
+        """The number of values that the clock takes."""
         return self.steps + 2 * self.idle - 1
 
     @property
     def clock_bitsize(self) -> SymbolicInt:
+        """The width of the clock."""
         return bits_for(self.clock_values)
 
     @property
     def term_bitsize(self) -> SymbolicInt:
+        """The width of the register that holds the term k."""
         return bits_for(self.terms + 1)
 
     @property
@@ -230,7 +268,14 @@ class HistorySystem(WiredEncoding):
         return self.encoding.epsilon / self.encoding.alpha
 
     def condition_number(self, bound: float = 1.0) -> float:
-        """A proved bound on α·‖L⁻¹‖, if ‖e^{As}‖ ≤ `bound` for every s from 0 to t."""
+        """Return a proved bound on α·‖L⁻¹‖, which is the κ that `LinearSolver` takes.
+
+        Args:
+            bound: A bound on ‖e^{As}‖ for every s from 0 to t. It is taken at its word.
+
+        Raises:
+            OverflowError: If the result is too large for a double.
+        """
         if not 1 <= bound < math.inf:
             raise ValueError(f"HistorySystem: bound must be finite and at least 1, not {bound}")
         return self._sizes.condition_number(bound)
@@ -282,6 +327,3 @@ class HistorySystem(WiredEncoding):
         o.add(SumTerms(self.term_bitsize, sympy.Symbol("tau")), controlled=True, held=held + 2)
         o.add(self._advance, controlled=True, held=held)
         o.add(FlipIfEqual(self.term_bitsize), controlled=True, held=o.controls)
-
-
-_ANY_ROTATION = _rotation(1, 2)

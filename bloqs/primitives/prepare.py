@@ -8,7 +8,7 @@ from contextlib import ExitStack
 from fractions import Fraction
 from functools import cached_property, lru_cache
 from itertools import groupby
-from typing import Any
+from typing import Any, Self
 
 import attrs
 from qualtran import QUInt
@@ -19,6 +19,7 @@ from bloqs.core.gates import CX, DOUBLE, MINUS, THETA, RotateY, turns_towards
 from bloqs.core.sizes import at_least, bits_for
 from bloqs.core.symbols import Look
 from bloqs.core.wiring import Outline, Qubits, Wiring, equal_to
+from bloqs.primitives.arguments import exact, whole
 from bloqs.primitives.iteration import Range, check_ranges
 from bloqs.primitives.tables import RotationTable, outline_tables
 
@@ -29,18 +30,21 @@ _QUARTER = Fraction(1, 4)
 
 
 def runs(weights: Iterable[Any]) -> tuple[Range, ...]:
-    """The (start, stop, weight) runs of a list of weights, without its zeros."""
+    """Turn a list of weights into (start, stop, weight) runs of equal ones, leaving out zeros."""
     ranges, start = [], 0
     for weight, group in groupby(weights):
         stop = start + sum(1 for _ in group)
         if weight:
-            ranges.append((start, stop, Fraction(weight)))
+            ranges.append((start, stop, exact(weight)))
         start = stop
     return tuple(ranges)
 
 
 def _splits(state: tuple[Range, ...], bitsize: int, precision: int) -> list[list[Range]]:
-    """For each bit from the top, its angle for each range of the bits above it that occurs."""
+    """A table of angles for each bit of a state, from the top bit down.
+
+    The table is indexed by the bits above that bit, and leaves out values that have no amplitude.
+    """
     common = math.lcm(*[weight.denominator for _, _, weight in state])
     ranges = [(start, stop, w.numerator * (common // w.denominator)) for start, stop, w in state]
     angles = []
@@ -139,18 +143,20 @@ class PrepareState(WiredBloq):
         state: 0 on the way in.
     """
 
-    bitsize: SymbolicInt = attrs.field(validator=at_least(0))
+    bitsize: SymbolicInt = attrs.field(converter=whole, validator=at_least(0))
     weights: tuple[Range, ...] | HasLength
-    precision: int = DOUBLE
+    precision: int = attrs.field(default=DOUBLE, converter=whole, validator=at_least(1))
     look = Look("state", "Prep", family="preparation")
 
     def __attrs_post_init__(self) -> None:
+        if self.weights == ():
+            raise ValueError(f"{type(self).__name__}: a state needs an amplitude that is not 0")
         if not self.is_symbolic():
             check_ranges(self.weights, self.bitsize)
 
     @classmethod
-    def of(cls, weights: Iterable[Any], precision: int = DOUBLE) -> Any:
-        """From a list of signed weights, on as few qubits as hold them."""
+    def of(cls, weights: Iterable[Any], precision: int = DOUBLE) -> Self:
+        """Prepare a list of weights sign(a)·a² for amplitudes a, on as few qubits as hold it."""
         listed = list(weights)
         return cls(bits_for(len(listed)), runs(listed), precision)
 
@@ -182,7 +188,7 @@ class PrepareState(WiredBloq):
 
 
 def _leading_split(bitsize: int, precision: int) -> tuple[Range, ...]:
-    """What to add to a quarter turn, for the top bit of an index that is uniform up to x."""
+    """The angles, less a quarter turn, for the top bit of an index that is uniform up to x."""
     half = 2 ** (bitsize - 1)
     return (
         (0, half, -_QUARTER),
@@ -237,6 +243,7 @@ class PrepareUniformUpTo(WiredBloq):
 
 
 def _enter_agreement(w: Wiring, stack: ExitStack, x: Qubits, y: Qubits) -> None:
+    """Narrow the control to where x = y, until `stack` closes."""
     for pair in zip(x, y, strict=True):
         stack.enter_context(w.conjugated(CX, *pair))
     stack.enter_context(w.when(equal_to(y, 0)))

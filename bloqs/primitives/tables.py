@@ -159,7 +159,8 @@ def _kind(top: int, bottom: int) -> int:
 def outline_tables(
     o: Outline, tables: SymbolicInt, angles: SymbolicInt, ands: SymbolicInt, bitsize: SymbolicInt
 ) -> None:
-    """Bound some `RotationTable`s, which with no control take this many angles and Ands in all.
+    """Record bounds for several `RotationTable`s, given their total angles and Ands with no
+    control.
 
     Args:
         bitsize: The width of the widest index.
@@ -178,6 +179,7 @@ def outline_tables(
 
 
 def _add_to_gradient(w: Wiring, index: Qubits, target: int, tree: Any) -> None:
+    """Rotate by a tree's angle: look it up, add it to the phase gradient, and erase it."""
     bitsize = len(w.gradient)
 
     def look_up(word: Qubits) -> None:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from carlq.files import File
 from carlq.report import plotting
 from carlq.report.solution import parameters
 
@@ -20,8 +21,8 @@ _LARGEST = 1e100  # Matplotlib's transforms overflow well before doubles do
 _OBSTACLE = np.array([0.75, 0.75, 0.75, 1.0])
 
 
-def solution_figure(solution: Solution) -> Figure:
-    """The output and its error over time; with many variables, their final values too."""
+def solution_figure(solution: Solution, path: File | None = None) -> Figure:
+    """Plot the output and its error over time, and with many variables their final values."""
     output, name = solution.observable, plotting.literal(solution.output, 30)
     titles, end = [f"Output {name}", "Error of the output"], f"t = {solution.times[-1]:g}"
     if output.lattice.axes > 1:
@@ -65,13 +66,14 @@ def solution_figure(solution: Solution) -> Figure:
         _frame(final, solution.reference[-1], solution.solution[-1])
     handles = [*values.get_lines(), errors.get_lines()[-1]]
     figure.legend(handles=handles, loc="outside lower center", ncols=4, frameon=False)
-    return figure
+    return plotting.finished(figure, path)
 
 
 def _draw_field(solution: Solution, values: Axes, errors: Axes) -> str:
-    """Draw the field that weighs most in the output, in the plane through it. Return its name.
+    """Draw the field that weighs most in the output, and its error. Return the field's name.
 
-    Of fields that stream, as in lattice Boltzmann, it is the flow that is drawn.
+    A grid of three axes is cut in a plane through the output. For a lattice Boltzmann problem, the
+    speed and the streamlines of the flow are drawn instead.
     """
     output, lattice = solution.observable, solution.observable.lattice
     field = int(output.field_norms.argmax())
@@ -98,10 +100,8 @@ def _draw_field(solution: Solution, values: Axes, errors: Axes) -> str:
     ):
         shown = axes.imshow(picture.T, cmap=colours, origin="lower", aspect="auto")
         if geometry and geometry.obstacle is not None:
-            inside = geometry.obstacle.reshape(*lattice.shape[:2], -1)[:, :, plane or [0]].swapaxes(
-                0, 1
-            )
-            axes.imshow(inside * _OBSTACLE, origin="lower", aspect="auto", zorder=3)
+            inside = geometry.obstacle.reshape(*lattice.shape[:2], -1)[:, :, plane or [0]]
+            axes.imshow(inside.swapaxes(0, 1) * _OBSTACLE, origin="lower", aspect="auto", zorder=3)
         axes.set(xlabel="grid index i", ylabel="grid index j")
         axes.locator_params(integer=True)
         axes.grid(visible=False)
@@ -114,7 +114,7 @@ def _drawable(values: Array) -> Array:
 
 
 def _frame(axes: Axes, reference: Array, series: Array) -> None:
-    """Fit the view to the reference, and to the series unless that diverges and has to leave it."""
+    """Fit the y axis to the reference, and to the series too unless the series diverges."""
     framed, series = _drawable(reference), _drawable(series)
     if np.isnan(framed).all():
         return

@@ -1,4 +1,4 @@
-"""What is reported of a circuit, an estimate and a verification."""
+"""The sections of the printed reports of a circuit, an estimate and a verification."""
 
 from __future__ import annotations
 
@@ -12,9 +12,11 @@ from carlq.cost.estimate import Estimate
 from carlq.cost.symbolic import assumptions
 from carlq.methods.shared.diagnosis import liu_ratio
 from carlq.numerals import number
+from carlq.problem.messages import plain
 from carlq.report import cost_table
 from carlq.report.sections import Columns, Flags, Paragraph, Section, Title, as_text
 from carlq.report.solution import expansion_lines
+from carlq.segments.verification import LoopVerification
 from carlq.simulate.verification import Verification
 
 _ERROR_PARTS = {
@@ -62,7 +64,7 @@ def circuit_section(circuit: Circuit) -> Section:
         polynomial += f", phase gradient of {circuit.gradient_bitsize} bits"
     if (ratio := liu_ratio(circuit.problem, settings.time)) is not None:
         polynomial += f", Liu et al.'s ratio {number(ratio)}"
-    title = f"{facts['problem']}: {facts['output']} at t = {facts['time']:g}"
+    title = plain(f"{facts['problem']}: {facts['output']} at t = {facts['time']:g}")
     return [
         Title(f"{title}, {facts['method']} circuit"),
         Paragraph(", ".join(values) + note),
@@ -73,7 +75,7 @@ def circuit_section(circuit: Circuit) -> Section:
 
 
 def replacement_lines(circuit: Circuit) -> list[str]:
-    """One, if another method has taken the place of the default."""
+    """A sentence that says why another method replaced the default, or nothing if none did."""
     if (default := circuit.replaced) is None:
         return []
     why = f"takes {number(default.t)} T gates." if default.t else f"refuses: {default.reason}"
@@ -81,7 +83,7 @@ def replacement_lines(circuit: Circuit) -> list[str]:
 
 
 def _on_truncation(circuit: Circuit) -> tuple[str, ...]:
-    """What stands beside the truncation error, and then any sentence that follows the table."""
+    """The words beside the truncation error, and then any sentence to put under the table."""
     measured, margin = circuit.truncation_error, circuit.to_dict()["margin"]
     worst = ""
     if margin and not measured.doubt:
@@ -116,11 +118,10 @@ def estimate_sections(
     Args:
         changes: The options with which the problem was changed.
     """
-    doubt = estimate.circuit.truncation_error.doubt
+    circuit, doubt = estimate.circuit, estimate.circuit.truncation_error.doubt
     unknown = f"The truncation error is unknown, so the answer may be wrong: {doubt}."
     hardware = estimate.physical.summary().splitlines()
     hardware += [estimate.classical.summary()] if estimate.classical else []
-    circuit = estimate.circuit
     chose_scale = circuit.plan.regularizer.has_scale and not circuit.settings.scale
     options = Flags("To repeat with no search:", [*changes, *estimate.repeat])
     repeat = [options] if circuit.truncation.stop or chose_scale else []
@@ -136,7 +137,7 @@ def estimate_sections(
 
 
 def _readable(formula: sympy.Expr, latex: bool) -> str:
-    """With each ⌈log(x)/log(2)⌉ written as the logarithm to base 2 that it is."""
+    """A formula as text or LaTeX, with each ⌈log(x)/log(2)⌉ written as a logarithm to base 2."""
     names = {}
     for width in formula.atoms(sympy.ceiling):
         (size,) = (log.args[0] for log in width.atoms(sympy.log) if log.free_symbols)
@@ -190,19 +191,14 @@ def formulas_text(estimate: Estimate, style: str) -> str:
     return "\n".join([heading, *(f"  {name} <= {text}" for name, text in strings.items())])
 
 
-def verification_sections(circuit: Circuit, result: Verification) -> list[Section]:
-    rows = [["Check", "deviation", "allowed", ""]] + [
+def check_sections(
+    result: Verification | LoopVerification, heading: str, answer: str
+) -> list[Section]:
+    """A table of the checks under `heading`, any notes, and the verdict with `answer`."""
+    rows = [[heading, "deviation", "allowed", ""]] + [
         [c.name, number(c.deviation, 2), number(c.tolerance, 2), "ok" if c.passed else "FAILED"]
         for c in result.checks
     ]
-    answer = f"circuit {result.output_value:.12g}, classical {result.output_classical:.12g}"
-    if result.state_error is not None:
-        answer = f"the prepared state is {number(result.state_error, 2)} from the solution's"
-    verdict = "Passed" if result.passed else "FAILED"
     notes: list[Section] = [[Paragraph(f"Note: {note}", False)] for note in result.warnings]
-    return [
-        circuit_section(circuit),
-        [Columns(rows, "<>><")],
-        *notes,
-        [Title(f"{verdict}: {answer}.")],
-    ]
+    verdict = "Passed" if result.passed else "FAILED"
+    return [[Columns(rows, "<>><")], *notes, [Title(f"{verdict}: {answer}.")]]

@@ -12,7 +12,6 @@ from carlq.cost.physical import PhysicalCost, duration, time_unit
 from carlq.files import File
 from carlq.numerals import number
 from carlq.report import plotting
-from carlq.report.notebook_figures import showable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -31,7 +30,7 @@ _MARGIN = 1.15
 
 
 def trade_off_picture(estimate: Estimate, path: File | None) -> Figure:
-    """`Estimate.plot`. With no configuration to show, the figure gives the reason."""
+    """The figure of `Estimate.plot`. If there is no physical cost, the figure says why."""
     physical, hardware = estimate.physical, estimate.hardware
     figure, (axes,) = plotting.new_figure(size=(7, 4.8))
     name = plotting.literal(estimate.circuit.problem.name, 35)
@@ -49,9 +48,7 @@ def trade_off_picture(estimate: Estimate, path: File | None) -> Figure:
     if physical.notes:
         notes = "\n".join(textwrap.fill(f"Note: {note}", 105) for note in physical.notes)
         figure.supxlabel(notes, x=0.02, ha="left", fontsize="small")
-    if path is not None:
-        plotting.save(figure, path)
-    return showable(figure)
+    return plotting.finished(figure, path)
 
 
 def _draw(axes: Axes, physical: PhysicalCost) -> None:
@@ -76,7 +73,7 @@ def _draw(axes: Axes, physical: PhysicalCost) -> None:
 
 
 def _mark(axis: Axis) -> None:
-    """Label round numbers, of which a logarithmic axis this short would have too few."""
+    """Put ticks at round numbers. A short logarithmic axis would otherwise have too few."""
     low, high = axis.get_view_interval()
     decades = LogLocator(subs=(1,) if high > 1000 * low else (1, 2, 5))
     axis.set_major_locator(decades if high > 8 * low else MaxNLocator(6, steps=[1, 2, 5, 10]))

@@ -1,4 +1,4 @@
-"""What a simulator finds of a circuit."""
+"""The records that a simulator returns."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -7,6 +7,8 @@ from numpy.typing import NDArray
 
 
 class Check(NamedTuple):
+    """One comparison, which has `passed` if its `deviation` is within its `tolerance`."""
+
     name: str
     deviation: float
     tolerance: float
@@ -20,13 +22,13 @@ class Simulation(NamedTuple):
     """What one simulator found of a circuit, in the user's units.
 
     Attributes:
-        simulator: Its name.
+        simulator: The simulator's name.
         values: Every variable at T.
         output: The output at T.
         tolerance: How far a right circuit can leave `values` from the classical solution.
-        output_tolerance: The same for `output`.
-        resolution: The part of `output_tolerance` that is the simulator's own doing.
-        checks: Whatever else it has checked.
+        output_tolerance: How far a right circuit can leave `output` from it.
+        resolution: The part of `output_tolerance` that comes from the simulator itself.
+        checks: The simulator's other checks, such as that the state keeps its norm.
     """
 
     simulator: str

@@ -1,5 +1,6 @@
 """The point of expansion, the basis and a relative error change the cost, and not the answer."""
 
+import shlex
 import tomllib
 from pathlib import Path
 
@@ -151,3 +152,24 @@ def test_the_local_circuit_in_another_basis_gives_the_users_variables(faults):
     options = {"method": "local", "basis": "eigen", "order": 1, "time": 0.3, "error": 0.05}
     checked = carlq.verify(carlq.load(faults / "spiral.toml"), **options)
     assert checked.passed and checked.values == pytest.approx(checked.classical, abs=0.02)
+
+
+def test_the_options_that_repeat_a_point_can_be_pasted_into_a_shell():
+    problem, about = carlq.from_equations(SPIRAL, [1, 1]), "x=4/3, y=sqrt(2)"
+    found = carlq.solve(problem, time=0.1, order=2, about=about, basis="eigen")
+    options = found.expansion.partition("Repeat with ")[2].removesuffix(".")
+    assert shlex.split(options) == ["--about", about, "--basis", "eigen"]
+
+
+@pytest.mark.parametrize("drive", [0.1, 0.37, -0.62])
+def test_an_equilibrium_with_added_variables_needs_no_hidden_constant(drive):
+    problem = carlq.from_equations({"x": "a - sin(x)"}, 0.5, parameters={"a": drive})
+    assert problem.system.fields == 3  # x, its sine and its cosine
+    assert problem.offsets.ravel()[0] == pytest.approx(np.arcsin(drive), rel=1e-6)
+
+
+def test_a_steady_point_says_of_which_system_it_is_an_equilibrium():
+    problem = carlq.from_equations({"x": "0.1 - sin(x)"}, 0.5)
+    solution = carlq.solve(problem, time=2, about="steady")
+    assert solution.converged
+    assert "an equilibrium of the system with its added variables" in solution.expansion

@@ -1,9 +1,9 @@
-"""SBML's formulas as trees. No identifier is parsed, so each means what the model says."""
+"""Reading SBML's formulas as trees. Identifiers are never parsed, so kd is not k times d."""
 
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any
 
 from carlq.errors import ProblemError
@@ -11,12 +11,13 @@ from carlq.problem import limits
 from carlq.problem.files.sbml_steps import STEPS, step
 from carlq.problem.messages import shown
 from carlq.problem.text import scalars
-from carlq.problem.text.composing import ONE, ZERO, call, power, product, refusal, total
-from carlq.problem.text.parser import Vocabulary, check_nesting, parse
-from carlq.problem.text.tree import Call, Name, Node, Number, Power, Product, Sum, depth_of
+from carlq.problem.text.composing import ONE, ZERO, call, product, refusal, total
+from carlq.problem.text.notation import check_nesting, substituted
+from carlq.problem.text.parser import Vocabulary, parse
+from carlq.problem.text.tree import Name, Node, Number, depth_of
 
 Lookup = Callable[[str | None], Node]
-"""Gives what an identifier stands for, and for None the time."""
+"""Gives the tree that an identifier stands for. The identifier None means the time."""
 
 _SAME = ("sin", "cos", "tan", "sinh", "cosh", "tanh", "sech", "exp", "ln", "abs")
 _OF_ONE = {name: f"{name}(a)" for name in _SAME} | {
@@ -48,7 +49,7 @@ _INVERSES = {"+": "-", "*": "/"}
 
 
 class Formulas:
-    """Reads the formulas of one model, with the calls of its own functions opened.
+    """Reads the formulas of one model, with the calls of its own functions written out.
 
     What carlq cannot read becomes a `refusal`, so it does no harm in a rule that nothing uses.
     """
@@ -58,7 +59,7 @@ class Formulas:
         self._functions = {f.getId(): f for f in model.getListOfFunctionDefinitions()}
         self._nodes = 0
         self._constants = {
-            libsbml.AST_CONSTANT_PI: Name("π"),  # which no identifier can be
+            libsbml.AST_CONSTANT_PI: Name("π"),  # no SBML identifier can be this name
             libsbml.AST_CONSTANT_E: call("exp", ONE),
             libsbml.AST_CONSTANT_TRUE: ONE,
             libsbml.AST_CONSTANT_FALSE: ZERO,
@@ -71,11 +72,8 @@ class Formulas:
             if hasattr(libsbml, constant := f"AST_{group}_{name.upper()}")
         } | {libsbml.AST_POWER: "power", libsbml.AST_FUNCTION_RATE_OF: "rateOf"}
 
-    def tree(self, node: Any, lookup: Lookup, place: str) -> Node:
-        """`place` is what a refusal names."""
-        return self._tree(node, lookup, place, 0)
-
-    def _tree(self, node: Any, lookup: Lookup, place: str, depth: int) -> Node:
+    def tree(self, node: Any, lookup: Lookup, place: str, depth: int = 0) -> Node:
+        """The tree of one of libSBML's formulas. A refusal names `place`."""
         libsbml = self._libsbml
         if node is None:
             return refusal("?", f"{place}: a formula is missing.\nGive it a math element.")
@@ -96,7 +94,7 @@ class Formulas:
             return number(node.getValue(), place)
         sign = {"+": "+", "-": "+", "*": "*", "/": "*"}.get(node.getCharacter())
         operands = _chain(node, sign) if sign else [(False, child) for child in _children(node)]
-        marked = [(mark, self._tree(child, lookup, place, depth + 1)) for mark, child in operands]
+        marked = [(mark, self.tree(child, lookup, place, depth + 1)) for mark, child in operands]
         parts = [part for _, part in marked]
         if sign == "+":
             tree = total(marked)
@@ -110,6 +108,7 @@ class Formulas:
         return tree
 
     def _opened(self, id: str, parts: list[Node], lookup: Lookup, place: str, depth: int) -> Node:
+        """The body of one of the model's functions, with `parts` in place of its arguments."""
         function = self._functions.get(id)
         if function is None or function.getNumArguments() != len(parts):
             return refusal(
@@ -119,7 +118,7 @@ class Formulas:
             )
         bound = {function.getArgument(i).getName(): part for i, part in enumerate(parts)}
         body = function.getBody()
-        tree = self._tree(body, lambda id: bound.get(id) or lookup(id), place, depth + 1)
+        tree = self.tree(body, lambda id: bound.get(id) or lookup(id), place, depth + 1)
         check_nesting(depth_of(tree) // 2)
         return tree
 
@@ -137,7 +136,7 @@ def _children(node: Any) -> list[Any]:
 
 
 def _chain(node: Any, sign: str) -> list[tuple[bool, Any]]:
-    """The operands of a sum (+) or a product (*), each after whether it is subtracted or divides.
+    """The operands of a sum (+) or product (*), as (whether it is subtracted or divides, operand).
 
     Files and libSBML hold a long one as nested pairs, which are made flat.
     """
@@ -166,7 +165,7 @@ def _applied(function: str, parts: list[Node], place: str) -> Node:
     if function in STEPS:
         return step(function, parts, place)
     if template := {1: _OF_ONE, 2: _OF_TWO}.get(len(parts), {}).get(function):
-        return _filled(_parsed(template), dict(zip("ab", parts, strict=False)))
+        return substituted(_parsed(template), dict(zip("ab", parts, strict=False)))
     reason = _NOT_READ.get(function) or (
         f"it uses {shown(function)} of {len(parts)} arguments, which carlq does not read.\n"
         "Write the formula without it."
@@ -177,22 +176,3 @@ def _applied(function: str, parts: list[Node], place: str) -> Node:
 @functools.cache
 def _parsed(template: str) -> Node:
     return parse(template, Vocabulary(("a", "b"), scalars.FUNCTIONS, ""))
-
-
-def _filled(template: Node, values: Mapping[str, Node]) -> Node:
-    def each(*nodes: Node) -> list[Node]:
-        return [_filled(node, values) for node in nodes]
-
-    match template:
-        case Name(name):
-            return values[name]
-        case Sum(_, added, subtracted):
-            terms = enumerate(each(*added, *subtracted))
-            return total([(index >= len(added), term) for index, term in terms])
-        case Product(_, factors, divisors):
-            return product(each(*factors), each(*divisors))
-        case Power(_, base, exponent):
-            return power(*each(base, exponent))
-        case Call(_, function, argument):
-            return call(function, *each(argument))
-    return template

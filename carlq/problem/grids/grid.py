@@ -30,10 +30,10 @@ MAX_DERIVATIVE = max(_CENTRAL_DIFFERENCES)
 
 @attrs.frozen
 class Axis:
-    """Equally spaced points.
+    """One axis of a grid, with equally spaced points.
 
     Args:
-        points: The number of unknowns along it.
+        points: The number of points.
         spacing: The distance between neighbours.
         start: The coordinate of the first point.
         walls: The kind of boundary at its low end and at its high end.
@@ -79,9 +79,7 @@ class Grid:
 
     @cached_property
     def lattice(self) -> Lattice:
-        return Lattice(
-            *(tuple(getattr(a, name) for a in self.axes) for name in ("points", "walls"))
-        )
+        return Lattice(tuple(a.points for a in self.axes), tuple(a.walls for a in self.axes))
 
     def positions(self, axis: int, offset: int) -> NDArray[np.float64]:
         """One coordinate at `offset` from each point, in a shape that broadcasts over the grid."""
@@ -89,6 +87,7 @@ class Grid:
         return self.spread(axis, values)
 
     def spread(self, axis: int, values: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Values along one axis, in a shape that broadcasts over the grid."""
         return values.reshape([-1 if other == axis else 1 for other in range(len(self.axes))])
 
     def difference(self, orders: Sequence[int]) -> dict[int, Fraction]:

@@ -1,4 +1,4 @@
-"""From the tables of a problem, and the options that replace parts of them, to a Problem."""
+"""Making a Problem from its tables, and from the options that replace parts of them."""
 
 from __future__ import annotations
 
@@ -6,7 +6,6 @@ import contextlib
 import decimal
 import functools
 import itertools
-import re
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from fractions import Fraction
@@ -15,7 +14,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from carlq.errors import ProblemError
+from carlq.errors import OptionError, ProblemError
 from carlq.problem import limits
 from carlq.problem.added.first_point import first_point
 from carlq.problem.added.polynomial_form import PiecewiseForm, PolynomialForm
@@ -31,15 +30,16 @@ from carlq.problem.problem import Problem
 from carlq.problem.reading.assembly import Forcing, assemble, held_lattice
 from carlq.problem.reading.events import EVENTS, Event
 from carlq.problem.reading.language import Language
-from carlq.problem.reading.overrides import initial_values, is_list
-from carlq.problem.reading.own_functions import arguments_in
+from carlq.problem.reading.overrides import check_layout, initial_values, is_list
 from carlq.problem.reading.tables import Entry, check_known, keywords, named
 from carlq.problem.reading.unknowns import Unknowns, is_complex
 from carlq.problem.systems.data import FieldData, Separated
+from carlq.problem.systems.equations import Equations
 from carlq.problem.systems.lattice import Lattice
 from carlq.problem.text import scalars
 from carlq.problem.text.polynomial import ONE
 from carlq.problem.text.scalars import Scalar
+from carlq.problem.text.tree import calls_in
 
 _TABLES = ("name", "equations", "initial", "parameters", "definitions", "about", "grid")
 _PLAIN_NUMBERS = {int, float, decimal.Decimal}
@@ -92,7 +92,7 @@ class Model:
         values = [table for key, table in self.tables.items() if key != "name"]
         declared = [*parameters, *definitions]
         self.unknowns = Unknowns(written, self._given, declared)
-        names = {*self.unknowns.written, *declared, *arguments_in(definitions)}
+        names = {*self.unknowns.written, *declared}
         self.unknowns.is_complex = is_complex([values, self.replaced, x0], names, source)
         self.equations = self.unknowns.fields()
         with located(source):
@@ -114,7 +114,7 @@ class Model:
                 )
 
     def set_time(self, time: Fraction) -> None:
-        """Take the equations that hold at this time. Call it before they are first read."""
+        """Choose the time that decides steps in t. Call this before the equations are read."""
         self.language.expander.now = time
 
     def _definitions(self, own: Mapping[str, Entry], axes: int) -> dict[str, Entry]:
@@ -127,9 +127,10 @@ class Model:
 
     @property
     def uses_shift(self) -> bool:
-        """If they do, the equations cannot be moved to a grid with other points."""
-        tables = [self.tables.get(table) for table in ("equations", "definitions")]
-        return bool(re.search(r"\bshift\s*\(", str(tables)))
+        """Whether the equations or definitions use `shift`, which ties them to one spacing."""
+        trees = [self.language.tree(entry.value) for entry in self.equations.values()]
+        trees += self.language.expander.definitions.values()
+        return any("shift" in calls_in(tree) for tree in trees)
 
     def problem(
         self, name: str, x0: Any = None, points: Any = None, rescale: bool = True
@@ -137,12 +138,15 @@ class Model:
         """The problem, titled `name` unless the tables hold a title."""
         with located("--x0"):
             values = None if x0 is None else initial_values(x0)
-        problem = self.problem_on(self._grid(points, values), name, values, rescale)
+        if grid := self._grid(points, values):
+            with located("--x0"):
+                check_layout(x0, len(self.unknowns.written), grid.lattice.shape)
+        problem = self.problem_on(grid, name, values, rescale)
         self.warn_of_unused(self.replaced)
         return problem
 
     def warn_of_unused(self, parameters: Iterable[str]) -> None:
-        """Warn of each that had no part in the problem that was just built."""
+        """Warn of each of `parameters` that the problem just built does not depend on."""
         for name in self.language.unused(n for n in parameters if n not in self.language.outputs):
             # In SBML the parameter k of a reaction R is R_k, and it hides any k of the model.
             alike = [key for key in self.language.expander.parameters if key.endswith(f"_{name}")]
@@ -150,13 +154,12 @@ class Model:
             warnings.warn(
                 f"--set {shown(name)}: no equation, initial value or grid setting in use depends"
                 f" on {shown(name)}, so the solution does not change."
-                + f" Did you mean {listed(used)}?"
-                * bool(used),
+                + (f" Did you mean {listed(used)}?" if used else ""),
                 stacklevel=1,
             )
 
     def walls_of(self, grid: Grid | None) -> Walls | None:
-        """Put the expressions on this grid, and read its boundary conditions."""
+        """Set the grid that expressions are expanded on, and read its boundary conditions."""
         expander = self.language.expander
         expander.grid, expander.functions.lattice = grid, grid.lattice if grid else Lattice()
         if not (self._grid_table and grid):
@@ -164,6 +167,7 @@ class Model:
         return self._grid_table.walls(grid, self.language, self.unknowns)
 
     def form_on(self, grid: Grid | None) -> PolynomialForm:
+        """The equations on a grid, made polynomial by added variables."""
         walls, expander, equations = self.walls_of(grid), self.language.expander, []
         for entry in self.equations.values():
             with located(entry.place):
@@ -173,7 +177,11 @@ class Model:
             return PolynomialForm(equations, expander, walls)
 
     def problem_on(self, grid: Grid | None, name: str, start: Any, rescale: bool) -> Problem:
-        """`start` is None for the tables' own initial values, those of --x0, or `FieldData`."""
+        """The problem on a grid.
+
+        `start` is None for the tables' own initial values, or else the values of --x0, or
+        `FieldData`.
+        """
         form, lattice = self.form_on(grid), grid.lattice if grid else Lattice()
         waves = Forcing([piece for rate in form.rates.values() for piece in rate.pieces], 0)
         with located(self._place("equations")):
@@ -213,25 +221,27 @@ class Model:
         if about is not None:
             whole = held.shape if any(np.size(row) > 1 for row in about) else (1,) * lattice.axes
             centre = np.array([np.broadcast_to(row, whole).ravel() for row in about], np.longdouble)
-        title, added = self._title(name), len(form.added)
-        problem = build(
-            title, self.source, labels, terms, data, lattice, held, centre, rescale, added
-        )
+        equations = Equations(terms, data, lattice, held, len(labels), len(rates), rescale)
+        problem = build(self._title(name), self.source, labels, equations, centre)
         may_switch = bool(self.events or self.language.expander.switches)
+        again = self.again(self.replaced)
         origin = Tables(
-            self._again(), grid, rescale, bool(form.added), bool(watched(form)), centres, may_switch
+            again, grid, rescale, bool(form.added), bool(watched(form)), centres, may_switch
         )
         assert problem.expansion is not None
         expansion = attrs.evolve(problem.expansion, is_given="about" in self.tables)
         return attrs.evolve(problem, origin=origin, expansion=expansion)
 
-    def _again(self) -> Callable[[], Model]:
-        """What makes this model anew. It keeps no initial values, only what they decide."""
+    def again(self, replacements: Mapping[str, Any]) -> Callable[[], Model]:
+        """A function that makes this model anew, with these replacements in place of its own.
+
+        It keeps no initial values, only their names and whether the problem is complex.
+        """
         tables = {key: _copied(table) for key, table in self.tables.items() if key != "initial"}
         tables["initial"] = dict.fromkeys(self._given, 0)
         sample = 1j if self.unknowns.is_complex else None
         tables[EVENTS], now = self.events, self.language.expander.now
-        return functools.partial(_model_at, now, tables, self.source, self.replaced, sample)
+        return functools.partial(_model_at, now, tables, self.source, replacements, sample)
 
     def _place(self, table: str) -> str:
         return f"{self.source}, {table}"
@@ -243,6 +253,7 @@ class Model:
         return str(title).strip() or default
 
     def _grid(self, points: Any, values: Any) -> Grid | None:
+        """The grid, with the points of --points, or on a ring as many as --x0 has values for."""
         if self._grid_table is None:
             if points is not None:
                 with located("--points"):
@@ -255,6 +266,11 @@ class Model:
             and values is not None
             and len(values) > fields
         ):
+            if len(values) % fields:
+                raise OptionError(
+                    f"--x0: the number of values is {len(values):,}, which {fields} fields cannot"
+                    " share equally.\nGive each field a value for each point, or one for all."
+                )
             return self._grid_table.grid(self.language, len(values) // fields, "--x0")
         return self._grid_table.grid(self.language, points)
 
@@ -269,7 +285,7 @@ class Model:
         return self._replaced_state(start, lattice)
 
     def _state(self, table: str, lattice: Lattice) -> list[Any]:
-        """A table with a value for every variable, each as a function of position."""
+        """Read [initial] or [about], and give each field as a function of position."""
         entries, written = {}, self.unknowns.written
         for name, entry in named(self.tables.get(table, {}), self._place(table)).items():
             if is_list(entry.value) and f"{name}[0]" in written:
@@ -292,6 +308,7 @@ class Model:
         return rows
 
     def _replaced_state(self, values: Any, lattice: Lattice) -> list[Any]:
+        """Read the values of --x0, and give each field as a function of position."""
         fields, points, split = len(self.unknowns.written), lattice.points, self.unknowns.split
         with located("--x0"):
             if len(values) == fields or (len(values) == 1 and self._grid_table):
@@ -342,7 +359,7 @@ def _model_at(time: Fraction, *arguments: Any) -> Model:
 
 
 def _copied(value: Any) -> Any:
-    """So that a later change to the caller's tables does not reach the problem."""
+    """A copy of a table, so that a caller's later changes do not reach the problem."""
     if isinstance(value, Mapping):
         return {key: _copied(item) for key, item in value.items()}
     return value.copy() if isinstance(value, list | np.ndarray) else value

@@ -24,10 +24,8 @@ from carlq.problem.systems.separable import Piecewise, Profile, Separable
 Scalar: TypeAlias = Fraction | NDArray[np.float64] | Separable | Piecewise
 
 
-def _step(value: Any) -> Any:
-    return np.heaviside(value, 0.5)
-
-
+STEPS = ("step", "heaviside", "Heaviside")
+"""The names of the step function."""
 FUNCTIONS = {
     "sin": np.sin,
     "cos": np.cos,
@@ -46,7 +44,7 @@ FUNCTIONS = {
     "sqrt": np.sqrt,
     "abs": np.abs,
     "sign": np.sign,
-    **dict.fromkeys(("step", "heaviside", "Heaviside"), _step),
+    **dict.fromkeys(STEPS, lambda value: np.heaviside(value, 0.5)),
 }
 
 _BITS = 256
@@ -92,7 +90,7 @@ def rounded(value: Scalar, dtype: type[np.floating] = np.float64) -> Any:
 
 
 def as_profile(value: Scalar) -> Profile:
-    """`value` in doubles, still axis by axis if it is held so."""
+    """`value` in doubles. A `Separable` or `Piecewise` keeps its compact form."""
     return value if isinstance(value, Separable | Piecewise) else rounded(value)
 
 
@@ -107,6 +105,7 @@ def add(a: Scalar, b: Scalar) -> Scalar:
 
 
 def total(a: Fraction, b: Fraction) -> Fraction:
+    """a + b. What is only the rounding error of irrational values becomes 0."""
     result = _bounded(a + b)
     holds_rounded_digits = a and result.denominator % 2 ** (_BITS // 2) == 0
     return _without_noise(result, a) if holds_rounded_digits else result
@@ -121,7 +120,7 @@ def multiply(a: Scalar, b: Scalar) -> Scalar:
 def power(base: Scalar, exponent: Scalar) -> Scalar:
     if not (isinstance(base, Fraction) and isinstance(exponent, Fraction)):
         return _finite(separable.power, base, exponent)
-    limits.check(abs(int(exponent)), limits.MAX_EXPONENT, "an exponent", "Use a smaller power.")
+    limits.check_exponent(int(exponent))
     if base == 0 and exponent < 0:
         raise ProblemError("there is a division by zero.\nCheck the values of the parameters.")
     if exponent.denominator == 1 and abs(exponent) <= limits.MAX_DEGREE:
@@ -130,10 +129,10 @@ def power(base: Scalar, exponent: Scalar) -> Scalar:
 
 
 def apply(function: str, argument: Scalar) -> Scalar:
-    """One of FUNCTIONS."""
+    """Apply one of `FUNCTIONS`."""
     if not isinstance(argument, Fraction):
         return _finite(functools.partial(separable.apply, FUNCTIONS[function]), argument)
-    if is_step(function):
+    if function in STEPS:
         return Fraction((argument > 0) + (argument >= 0), 2)
     if function == "abs":
         return abs(argument)
@@ -147,17 +146,13 @@ def pi() -> Fraction:
     return _precisely("acos", Fraction(-1))
 
 
-def is_step(function: str) -> bool:
-    return FUNCTIONS.get(function) is _step
-
-
 def _bits(value: Fraction) -> int:
     """log2 of the magnitude, to within 1."""
     return value.numerator.bit_length() - value.denominator.bit_length()
 
 
 def _without_noise(value: Fraction, reference: Fraction) -> Fraction:
-    """Zero for what is left of sin(pi) or sqrt(2)^2 - 2."""
+    """`value`, or 0 if beside `reference` it is rounding error, as in sin(pi) or sqrt(2)^2 - 2."""
     return Fraction(0) if _bits(value) < _bits(reference) - _NOISE_BITS else value
 
 
@@ -174,6 +169,7 @@ def _bounded(value: Fraction) -> Fraction:
 
 
 def _precisely(function: str, *arguments: Fraction) -> Fraction:
+    """One of mpmath's functions, to 256 bits. A result that is not real and finite is refused."""
     import mpmath
 
     with mpmath.workprec(_BITS):
@@ -191,6 +187,7 @@ def _precisely(function: str, *arguments: Fraction) -> Fraction:
 
 
 def _finite(function: Any, *arguments: Scalar) -> Scalar:
+    """Apply a function of `separable` in doubles, and refuse a result that is not finite."""
     with np.errstate(all="ignore"):
         result = function(*map(as_profile, arguments))
     if isinstance(result, float):  # all that varied has cancelled

@@ -12,20 +12,22 @@ from carlq.problem.systems.data import Array
 from carlq.series.integration.products import State
 
 _NOISE = 2.0**-5
-"""This share of a number, times the finest tolerance of a step, is a few times its rounding."""
+"""A field's unit is at least this share of its anchor. The finest tolerance of a step is then still
+a few times the anchor's rounding."""
 _ARGUMENT_STEP = 5.0
 """How far t may move the argument of a function in one step."""
 _POWER_STEPS = 8
 
 
 class WrittenField:
-    """A `Field` of `carlq.series.integration.stepping`: the distance from `anchor`, and then t.
+    """The equations as an `Integrand`, whose state is the distance from `anchor` and then t.
 
     Each field has a unit of its own, so that one tolerance suits them all.
 
     Args:
-        start: The initial values in the user's units, by field and point. Likewise `anchor`.
-        time: How far it will be integrated.
+        start: The initial values in the user's units, by field and point.
+        time: The final time of the integration.
+        anchor: The state from which the distance is taken, in the same form.
     """
 
     magnitude = 1.0
@@ -55,14 +57,14 @@ class WrittenField:
         return (matrix * self._units / self._units[:, None]).tocsr()
 
     def distances(self, states: State, point: Array) -> Array:
-        """From states along the last axis, the user's variables less `point`."""
+        """The user's variables less `point`, for states that lie along the last axis."""
         return self._anchor[:-1] - point + (self._units * states)[..., :-1]
 
 
 def _spectral_bound(matrix: scipy.sparse.csr_array) -> float:
     """A bound on the eigenvalues that depends little on the units of the variables.
 
-    For every positive v, the largest entry of |A|v / v is one. Power iteration improves v.
+    For every positive v, the largest entry of |A|v / v is a bound. Power iteration improves v.
     """
     sizes, weights, bound = abs(matrix), np.ones(matrix.shape[0]), math.inf
     sizes.data[~np.isfinite(sizes.data)] = 0

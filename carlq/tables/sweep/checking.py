@@ -24,13 +24,16 @@ _OF_THE_PROBLEM = ("points", "x0", "output", "about", "basis")
 
 
 def check_recipe(recipe: Recipe) -> str:
-    """Raise what would be wrong with a setting once the sweep began. Returns the title."""
+    """Raise any error that a setting would cause in the sweep, and return the table's title."""
     for name, value in recipe.fixed.items():
         if name in OPTIONS:
             axis_values(name, value)
     for axis, values in recipe.axes.items():
         for value in values if axis in OPTIONS or axis == "points" else ():
             axis_values(axis, value)
+    # The sweep is refused only if --since is after --time in every row.
+    earliest = min(recipe.axes.get("since", [recipe.fixed.get("since", 0)]))
+    Settings(since=earliest, time=max(recipe.axes["time"]))
     samples = list(_samples(recipe))
     # Whether a mode grows can depend on the problem, so one that takes the options is enough.
     refusals: list[Any] = []
@@ -40,7 +43,7 @@ def check_recipe(recipe: Recipe) -> str:
     for asked in progress.tracked(samples, "checking the settings", len(samples), "problems"):
         problem = recipe.problem(asked, warn=asked is samples[0])
         recipe.own_bloqs.check(problem, len(recipe.axes["points"]))
-        settings = picked(Settings, recipe.options(asked))
+        settings = picked(Settings, recipe.options(asked) | {"since": 0})
         problem = expanded(problem, settings)
         outputs.add(problem.observable(settings.output).name)
         if None not in refusals:
@@ -54,7 +57,7 @@ def check_recipe(recipe: Recipe) -> str:
 
 
 def _samples(recipe: Recipe) -> Iterator[dict[str, Any]]:
-    """Enough rows to hold each value that must suit the problem."""
+    """Yield the settings of enough rows to include each value that must suit the problem."""
     first = {
         axis: next((value for value in values if value is not None), None)
         for axis, values in recipe.axes.items()
@@ -66,7 +69,7 @@ def _samples(recipe: Recipe) -> Iterator[dict[str, Any]]:
 
 
 def _refusals(recipe: Recipe, problem: Problem, settings: Settings) -> Iterator[Any]:
-    """Why each method and regularizer is refused, and then None if one is not."""
+    """Yield the error for each pair of method and regularizer, or None at the first that works."""
     methods = METHODS if BEST in recipe.axes["method"] else recipe.axes["method"]
     kinds = recipe.axes.get("regularizer", [settings.regularizer])
     for method, kind in itertools.product(methods, kinds):
