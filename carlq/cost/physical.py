@@ -89,6 +89,7 @@ class PhysicalCost:
 
     @property
     def feasible(self) -> bool:
+        """Whether some configuration meets the failure budget. If not, `reason` says why."""
         return self.reason is None
 
     @property

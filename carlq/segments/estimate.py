@@ -83,6 +83,7 @@ class SegmentedEstimate(Tabulated):
 
     @property
     def total(self) -> Counts:
+        """The counts summed over every reading of every segment. `qubits` is the most of any."""
         return summed(one.total for one in self._all)
 
     @property
@@ -92,11 +93,12 @@ class SegmentedEstimate(Tabulated):
 
     @property
     def run(self) -> Counts:
-        """The dearest run of any segment."""
+        """The counts of the run with the most T gates, of any segment."""
         return self.dearest.run
 
     @property
     def repetitions(self) -> int:
+        """How many times a circuit or its inverse runs, over every reading of every segment."""
         return sum(one.repetitions for one in self._all)
 
     @property
@@ -115,6 +117,7 @@ class SegmentedEstimate(Tabulated):
 
     @property
     def error_kinds(self) -> dict[str, str]:
+        """How each part of `errors` is known: measured, or bounded to first order."""
         first, confidence = "bounded to first order", 100 * self.circuit.options.confidence
         kinds = {"truncation": "measured", **dict.fromkeys(_PARTS, first)}
         return kinds | {"measurement": f"{first} with {confidence:g}% confidence"}
@@ -141,12 +144,12 @@ class SegmentedEstimate(Tabulated):
 
     @property
     def warnings(self) -> list[str]:
-        """What anyone who quotes these numbers has to know, beside `CAVEATS`."""
+        """Sentences that anyone who quotes these numbers has to know, if there are any."""
         return [str(self.triviality)] if self.triviality else []
 
     @property
     def segments(self) -> list[dict[str, Any]]:
-        """The `segments` of `carlq estimate --json`."""
+        """For each segment, its times, order, counts and readings, as `--json` prints them."""
         return [
             {
                 "start": segment.start,

@@ -21,7 +21,10 @@ class LoopVerification(Tabulated):
     """The checks of a chain, with the attributes of a `Verification`.
 
     Attributes:
-        checks: Each at the segment where it came nearest to failing, and then that of the output.
+        checks: Each check of a circuit, at the segment where it came nearest to failing. The last
+            compares the loop's output with direct integration.
+        values: Every variable at T, from the amplitudes of the last circuit.
+        warnings: The first warning of any segment, if there is one.
         classical: Every variable at T, from direct integration. Likewise `output_classical`.
         segments: The verification of each segment.
     """
@@ -40,9 +43,11 @@ class LoopVerification(Tabulated):
 
     @property
     def passed(self) -> bool:
+        """Whether every check passed."""
         return all(check.passed for check in self.checks)
 
     def to_dict(self) -> dict[str, Any]:
+        """Everything that `carlq verify --json` prints, as plain data."""
         fields = attrs.asdict(self, recurse=False, filter=attrs.filters.exclude("circuit"))
         checks = [check._asdict() | {"passed": check.passed} for check in self.checks]
         segments = [
