@@ -24,7 +24,9 @@ def test_every_limit_in_the_code_is_on_the_page():
         f"{'.'.join(path.relative_to(ROOT).with_suffix('').parts)}:{name}"
         for package in ("carlq", "bloqs")
         for path in (ROOT / package).rglob("*.py")
-        for name in re.findall(r"^((?:MAX|MIN)_\w+) = ", path.read_text("utf-8"), re.MULTILINE)
+        for name in re.findall(
+            r"^((?:MAX|MIN)_\w+)(?::.*)? = ", path.read_text("utf-8"), re.MULTILINE
+        )
     }
     on_page = {name for _, name, _ in limits.CONSTANT.findall(limits.TEMPLATE.read_text("utf-8"))}
     assert in_code - on_page == THRESHOLDS

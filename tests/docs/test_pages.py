@@ -28,6 +28,7 @@ def assert_shows(printed, shown):
 @pytest.mark.parametrize("page", RUNNABLE, ids=lambda page: page.name)
 def test_the_examples_run(page, cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("COLUMNS", "100")  # a drawing would take the width of the terminal
     namespace = {}
     write_problem_files(text := page.read_text("utf-8"))
     for language, code in BLOCK.findall(text):
