@@ -10,7 +10,15 @@ import attrs
 from carlq import progress
 from carlq.errors import OptionError
 from carlq.methods.shared.own_bloqs import Oracles, by_degree
-from carlq.options import CircuitOptions, Hardware, Settings, check_names, picked, takes_options
+from carlq.options import (
+    CircuitOptions,
+    Hardware,
+    Settings,
+    check_names,
+    checked_hardware,
+    picked,
+    takes_options,
+)
 from carlq.problem.problem import Problem, not_a_problem
 from carlq.problem.sources import takes_source
 
@@ -78,7 +86,7 @@ def compile(
         options = {"truncation": "proved"} | options
     check_names(options, Settings, CircuitOptions)
     settings, choices = picked(Settings, options), picked(CircuitOptions, options)
-    oracles, hardware = Oracles(by_degree(encodings), initial_state), _checked_hardware(hardware)
+    oracles, hardware = Oracles(by_degree(encodings), initial_state), checked_hardware(hardware)
 
     from carlq.compiler.builder import CircuitRequest
     from carlq.compiler.contest import compile_circuit
@@ -118,7 +126,7 @@ def estimate(
         LimitError: If the circuit is past a stated limit.
         AccuracyError: If no series that is tried meets `error`.
     """
-    hardware = _checked_hardware(hardware)
+    hardware = checked_hardware(hardware)
     circuit = _compiled(source, options, hardware=hardware)
 
     from carlq.cost.estimate import Estimate
@@ -224,14 +232,6 @@ def _declared(
             " encodings, initial_state, about, basis and truncation."
         )
     return problem.stand_in(), problem.encodings, problem.initial_state
-
-
-def _checked_hardware(hardware: Hardware | None) -> Hardware:
-    if not isinstance(hardware, Hardware | None):
-        raise OptionError(
-            f"hardware must be a carlq.Hardware(...), not a {type(hardware).__name__}."
-        )
-    return hardware or Hardware()
 
 
 def _compiled(

@@ -266,7 +266,7 @@ class Settings:
         "The point of expansion: the series is in powers of the distance from this state. Give a"
         " number for each equation, or `origin`, `start` (the initial state), `mean` (the"
         " solution's mean over time), `steady` (an equilibrium) or `default` (the problem's own"
-        " point). Default: chosen by carlq.",
+        " point). Default: chosen by carlq, unless you give --order, --scale or --cutoff.",
     )
     basis: str | None = _word(
         None,
@@ -274,7 +274,8 @@ class Settings:
         "KIND",
         "The coordinates that the circuit works in. `fields` keeps your own variables, `eigen`"
         " uses the eigenvectors of the linear terms, and `lyapunov` uses coordinates in which the"
-        " norm of the state grows slowly. Default: chosen by carlq.",
+        " norm of the state grows slowly. Default: chosen by carlq, unless you give --order,"
+        " --scale or --cutoff.",
     )
     segments: str = _option(
         "1",
@@ -440,6 +441,13 @@ class Hardware:
         " `cultivation`. Cultivation takes fewer physical qubits, but its published data cover"
         " fewer error rates and gate counts.",
     )
+
+
+def checked_hardware(hardware: Hardware | None) -> Hardware:
+    """The argument `hardware` of a public function, or the default in place of None."""
+    if not isinstance(hardware, Hardware | None):
+        raise OptionError(f"hardware must be a carlq.Hardware(...), not {type(hardware).__name__}.")
+    return hardware or Hardware()
 
 
 def declarations(*records: type) -> dict[str, Declaration]:

@@ -12,7 +12,7 @@ import attrs
 from carlq.display import Printed
 from carlq.errors import CarlqError, OptionError
 from carlq.files import File, check_outputs
-from carlq.options import Hardware, check_names, takes_options
+from carlq.options import Hardware, check_names, checked_hardware, takes_options
 from carlq.problem.catalogue import BUILT_INS
 from carlq.problem.messages import shown
 from carlq.problem.problem import Problem
@@ -266,7 +266,7 @@ def table(
     """
     check_names(options, *RECORDS)
     defaults = {name: o.default for name, o in OPTIONS.items()}
-    defaults |= attrs.asdict(hardware or Hardware())
+    defaults |= attrs.asdict(checked_hardware(hardware))
     settings = defaults | options | {"points": points, "x0": x0, "parameters": parameters}
     recipe = Recipe.of(Source.of(problem), settings)
     recipe = attrs.evolve(recipe, own_bloqs=OwnBloqs.of(encodings, initial_state))

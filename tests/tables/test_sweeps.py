@@ -418,3 +418,21 @@ def test_a_built_problem_with_regions_too_large_to_list_has_a_hash_of_its_own():
 def test_transposed_initial_values_are_refused_before_the_sweep():
     with pytest.raises(carlq.OptionError, match="transposed"):
         carlq.table("d1q3", parameters={"n": 4}, x0=np.ones((4, 3)), workers=1)
+
+
+def test_the_same_problem_written_another_way_resumes(tmp_path):
+    path = tmp_path / "p.toml"
+    path.write_text(
+        '[equations]\nx = "r x(1-x) - d*x"\n[initial]\nx = 0.1\n[parameters]\nr = 2\nd = 0.10'
+    )
+    table = carlq.table(carlq.load(path), time=0.2, order=2, scale=2, workers=1)
+    for same in (
+        carlq.load(path, parameters={"r": 2.0}),
+        carlq.from_equations({"x": "r x (1 - x) - d * x"}, 0.1, parameters={"r": 2, "d": 0.1}),
+    ):
+        assert table.resume(same).rows == table.rows
+
+
+def test_hardware_of_another_type_is_refused():
+    with pytest.raises(carlq.OptionError, match=r"carlq\.Hardware\(\.\.\.\), not dict"):
+        carlq.table("logistic", hardware={"cycle_time": 1e-6})

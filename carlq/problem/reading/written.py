@@ -66,7 +66,9 @@ def as_written(problem: Problem, most: int) -> Written:
         while name in unknowns.integrals:
             name, order = unknowns.integrals[name], order + 1
         equations.append(Equation(name, order, tree(entry.value)))
-    definitions, parameters = (_values(model, table) for table in ("definitions", "parameters"))
+    definitions, parameters = (
+        current_values(model, table) for table in ("definitions", "parameters")
+    )
     grid = {str(key).lower(): value for key, value in model.tables.get("grid", {}).items()}
     return Written(
         equations,
@@ -95,7 +97,8 @@ def with_parameters(problem: Problem, parameters: Mapping[str, Any]) -> Problem:
     return changed
 
 
-def _values(model: Model, table: str) -> dict[str, Any]:
+def current_values(model: Model, table: str) -> dict[str, Any]:
+    """The [parameters] or [definitions] table, with the values of --set in place of its own."""
     entries = named(model.tables.get(table, {}), table, functions=True)
     return {name: model.replaced.get(name, entry.value) for name, entry in entries.items()}
 

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import hashlib
 import os
+import re
 import tempfile
 import warnings
 from collections.abc import Mapping
+from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
@@ -20,10 +22,11 @@ from carlq.problem.loading import load
 from carlq.problem.messages import shown
 from carlq.problem.origin import Tables
 from carlq.problem.problem import Problem
-from carlq.problem.reading.written import with_parameters
+from carlq.problem.reading.written import current_values, with_parameters
 from carlq.problem.systems.data import FieldData, Separated
 from carlq.problem.systems.masked import Masked
 from carlq.problem.systems.regions import as_numbers
+from carlq.problem.text.tokens import normalized
 
 KINDS = ("built-in", "toml", "npz", "mat", "object")
 
@@ -119,13 +122,21 @@ def _wording(problem: Problem) -> str:
     if isinstance(origin := problem.origin, Tables):
         model = origin.model()
         if origin.may_switch or model.tables.get("parameters"):
-            for table in ("equations", "definitions", "parameters", "grid"):
+            for table in ("equations", "grid"):
                 entries += model.tables.get(table, {}).items()
-            entries += model.replaced.items()
+            for table in ("definitions", "parameters"):
+                entries += current_values(model, table).items()
             for event in model.events:
                 entries += [("when", event.trigger), *event.assignments.items()]
-    lines = sorted(f"{name}={getattr(value, 'text', '') or value}" for name, value in entries)
+    lines = sorted(f"{name}={_spelt(value)}" for name, value in entries)
     return hashlib.sha256(ascii(lines).encode()).hexdigest()
+
+
+def _spelt(value: Any) -> str:
+    """A value as text that does not depend on the type of a number, or on spaces around signs."""
+    if isinstance(value, float | Decimal):
+        value = repr(float(value)).removesuffix(".0")
+    return re.sub(r" ?([-+*/^(),]) ?", r"\1", normalized(str(getattr(value, "text", "") or value)))
 
 
 def _fingerprint(problem: Problem) -> str:
