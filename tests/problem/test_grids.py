@@ -179,7 +179,7 @@ def test_forms_of_initial_values(points, x0, values, load_text):
     ("points", "x0", "words"),
     [
         (3, "1, 2, 3", "2 fields cannot share"),
-        (3, [0.5, [1, 2, 3]], "differ in length"),
+        (3, [0.5, [1, 2, 3]], "differ in length.\nGive every field a value for each point"),
         (3, [[1, 2, 3, 4], [5, 6]], "differ in length"),
         (3, np.ones((3, 2)), r"transposed.\n.*\(2, 3\)"),
         ([3, 4], np.ones((2, 4, 3)), r"transposed.\n.*\(2, 3, 4\)"),

@@ -204,3 +204,12 @@ def test_every_variable_can_be_summed_by_the_name_that_it_is_shown_with():
 def test_a_number_is_not_the_name_of_a_variable():
     with pytest.raises(carlq.OptionError, match="there is no variable 3"):
         PAIR.index_of(3)
+
+
+@pytest.mark.parametrize("text", ["level[1]", "level_x[1]", "excess[2]"])
+def test_a_named_output_takes_no_index(text):
+    grid = {"points": 5, "spacing": 0.6, "boundary": "periodic"}
+    definitions = {"level": "mean(u)", "excess": "u - level"}
+    problem = carlq.from_equations({"u": "u_xx"}, "sin(x)", grid=grid, definitions=definitions)
+    with pytest.raises(carlq.OptionError, match="takes no index"):
+        problem.observable(text)

@@ -104,7 +104,7 @@ class Language:
     def is_output(self, tree: Node) -> bool:
         """Whether `tree` uses a mean, a sum or a value at a point, which only an output may."""
         at_point = self.vocabulary.for_outputs().at_point
-        names = (name in self.outputs or at_point(name) for name in names_in(tree))
+        names = (name in self.outputs or at_point(name) for name in self._bases(tree))
         return any(names) or any(function in REDUCTIONS for function in calls_in(tree))
 
     def _evaluate(self, name: str, tree: Node, may_fail: bool) -> None:

@@ -156,6 +156,11 @@ class _Reductions:
                 self.found[text] = node
                 return Name(text)
             case Name(text) if point := self._at_point(text):
+                if language.is_output(Name(point[0])):
+                    raise ProblemError(
+                        f"{shown(point[0])} uses a mean, a sum or a value at a point, so it takes"
+                        " no index.\nIndex only the variables, as in u[0] - mean(u)."
+                    )
                 self.found[text] = point
             case Name(text) if text in language.outputs:
                 if text not in self.definitions:

@@ -59,19 +59,23 @@ def check_layout(x0: Any, fields: int, grid: tuple[int, ...]) -> None:
 
     They are read as a flat list, so these would put values at the wrong points.
     """
-    remedy = f"Give an array of shape {(fields, *grid)}: first the field, and then each axis."
     try:
         shape = [size for size in np.shape(x0) if size > 1]
     except ValueError:
-        raise ProblemError(f"the rows differ in length.\n{remedy}") from None
+        raise ProblemError(
+            "the rows differ in length.\nGive every field a value for each point, or one for all."
+        ) from None
     for layout in ((fields, *grid), (fields, math.prod(grid))):
         wanted = [size for size in layout if size > 1]
         if shape != wanted and sorted(shape) == sorted(wanted):
-            raise ProblemError(f"the array of shape {np.shape(x0)} is transposed.\n{remedy}")
+            raise ProblemError(
+                f"the array of shape {np.shape(x0)} is transposed.\nGive an array of shape"
+                f" {(fields, *grid)}: first the field, and then each axis."
+            )
 
 
 def initial_numbers(x0: Any) -> list[Any]:
-    """Like `initial_values`, with each expression evaluated. None may use a parameter."""
+    """Like `initial_values`, with each expression evaluated. It cannot use parameters."""
     vocabulary = Vocabulary(("pi", "π"), scalars.FUNCTIONS, "Give numbers.")
     expander = Expander({})
     return [
