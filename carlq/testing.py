@@ -27,6 +27,8 @@ __all__ = [
     "block",
 ]
 
+_ROUNDING = 1e-14
+
 
 def assert_block_equals(
     encoding: Bloq,
@@ -44,8 +46,9 @@ def assert_block_equals(
         indices: The value of the system register for each row and column of `matrix`. By default
             they are 0, 1 and so on.
         subspace: Columns that span the vectors on which the two must agree, with a row for each row
-            of `matrix`. Each column is scaled so that its largest entry has the size 1. By default
-            the two must agree on all vectors.
+            of `matrix`. Each column is scaled so that its largest entry has the size 1. One below
+            1e-14 of the largest is taken for rounding error, and left out. By default the two must
+            agree on all vectors.
         atol: The largest difference allowed in an entry.
 
     Raises:
@@ -67,8 +70,8 @@ def assert_block_equals(
         columns = _dense(subspace)
         if columns.shape[:1] != wanted.shape[:1] or not columns.any():
             raise OptionError(f"subspace must have {len(wanted)} rows, and a column that is not 0.")
-        sizes = abs(columns).max(axis=0)
-        columns = columns / np.where(sizes > 0, sizes, 1)  # or else a short one would always pass
+        sizes = abs(columns).max(axis=0)  # unless it is scaled, a short column always passes
+        columns = columns / np.where(sizes > _ROUNDING * sizes.max(), sizes, np.inf)
         found, wanted = found @ columns, wanted @ columns
     worst = np.unravel_index(np.argmax(abs(found - wanted)), wanted.shape)
     if not abs(found[worst] - wanted[worst]) <= atol:
@@ -129,4 +132,5 @@ def assert_call_graph_matches(bloq: Bloq) -> None:
 
 
 def _dense(matrix: Any) -> NDArray[Any]:
-    return matrix.toarray() if scipy.sparse.issparse(matrix) else np.asarray(matrix)
+    array = matrix.toarray() if scipy.sparse.issparse(matrix) else np.asarray(matrix)
+    return array.astype(complex) if array.dtype == object else array  # SymPy's numbers, say

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache
-from numbers import Integral
+from numbers import Real
 from random import Random
 
 import attrs
@@ -87,7 +87,9 @@ def block(encoding: Bloq, indices: Sequence[int] | None = None) -> NDArray[np.co
     if (size if indices is None else len(indices)) > MAX_BLOCK_SIZE:
         raise LimitError(f"a block is limited to {MAX_BLOCK_SIZE} rows. Pass fewer `indices`.")
     chosen = list(range(size) if indices is None else indices)
-    if not (chosen and all(isinstance(i, Integral) and 0 <= int(i) < size for i in chosen)):
+    if not (
+        chosen and all(isinstance(i, Real) and not i % 1 and 0 <= int(i) < size for i in chosen)
+    ):
         raise OptionError(f"indices must be one or more whole numbers from 0 to {size - 1}.")
     states = [int(index) << form.ancilla_bitsize for index in chosen]
     columns = simulate(form, [{state: 1} for state in states]).amplitudes()

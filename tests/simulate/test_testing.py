@@ -133,3 +133,19 @@ def test_a_cirq_circuit_keeps_its_idle_qubits():
     circuit = carlq.to_cirq(bb.finalize(a=a, b=bb.add(Hadamard(), q=b), c=c))
     wanted = np.kron(np.eye(2), np.kron(np.array([[1, 1], [1, -1]]) / np.sqrt(2), np.eye(2)))
     assert circuit.unitary() == pytest.approx(wanted)
+
+
+def test_the_rounding_error_in_a_projector_is_no_part_of_its_span():
+    projector = np.diag([1, np.cos(np.pi / 2)])
+    testing.assert_block_equals(TGate(), np.eye(2), subspace=projector)
+
+
+def test_a_matrix_of_exact_numbers_is_compared():
+    right = sympy.Matrix([[1, 1], [1, -1]]) / sympy.sqrt(2)
+    testing.assert_block_equals(Hadamard(), right)
+    with pytest.raises(AssertionError, match=r"entry \(1, 1\)"):
+        testing.assert_block_equals(Hadamard(), abs(right))
+
+
+def test_whole_indices_may_be_floats():
+    assert testing.block(TGate(), np.zeros(1)) == pytest.approx(np.eye(1))
