@@ -148,7 +148,10 @@ class HistoryEvolution(WiredEncoding):
         default=0.0, kw_only=True, converter=builtin, validator=finite()
     )
     sizes: tuple[sympy.Expr, ...] | None = attrs.field(
-        default=None, kw_only=True, validator=only_symbols
+        default=None,
+        kw_only=True,
+        converter=attrs.converters.optional(tuple),
+        validator=only_symbols,
     )
 
     def __attrs_post_init__(self) -> None:

@@ -276,7 +276,10 @@ class LCHS(WiredEncoding):
         default=None, kw_only=True, converter=attrs.converters.optional(standard_form)
     )
     sizes: tuple[sympy.Expr, sympy.Expr] | None = attrs.field(
-        default=None, kw_only=True, validator=only_symbols
+        default=None,
+        kw_only=True,
+        converter=attrs.converters.optional(tuple),
+        validator=only_symbols,
     )
     look = Look("LCHS", "e^At", is_frame=True, unfolds=True)
 

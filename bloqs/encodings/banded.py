@@ -37,6 +37,10 @@ def _exact_bands(bands: Any) -> _Bands:
     return tuple(b if isinstance(b, HasLength) else tuple(map(exact, b)) for b in bands)
 
 
+def _exact_or_symbolic(number: Any) -> Any:
+    return number if is_symbolic(builtin(number)) else exact(number)
+
+
 def _whole_offsets(offsets: Iterable[int] | HasLength) -> tuple[int, ...] | HasLength:
     if isinstance(offsets, HasLength):
         return offsets
@@ -234,7 +238,7 @@ class BandedBlockEncoding(WiredEncoding):
 
     offsets: tuple[int, ...] | HasLength = attrs.field(converter=_whole_offsets)
     entries: _Bands = attrs.field(converter=_exact_bands)
-    largest_entry: Any = attrs.field(converter=builtin)
+    largest_entry: Any = attrs.field(converter=_exact_or_symbolic)
     precision: int = attrs.field(default=DOUBLE, converter=whole, validator=at_least(1))
     look = Look("block encoding", "U_A", is_frame=True)
 

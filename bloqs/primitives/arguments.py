@@ -21,7 +21,9 @@ def builtin(number: Any) -> Any:
     """Turn a NumPy or SymPy number into a Python one, and leave anything else as it is."""
     if isinstance(number, sympy.Expr) and number.is_number:
         return int(number) if number.is_Integer else float(number)
-    return number.item() if isinstance(number, np.generic) else number
+    if isinstance(number, np.generic | np.ndarray) and not number.ndim:
+        return float(number) if number.dtype.kind == "f" else number.item()
+    return number
 
 
 def whole(size: Any) -> Any:
@@ -39,6 +41,8 @@ def exact(number: Any) -> Fraction:
     try:
         if isinstance(number, mpmath.mpf) and mpmath.isfinite(number):
             return Fraction(*map(int, mpmath.libmp.to_rational(number._mpf_)))
+        if isinstance(number, np.floating):
+            return Fraction(*number.as_integer_ratio())
         return Fraction(builtin(number))
     except (TypeError, ValueError, OverflowError):
         raise ValueError(f"expected a finite real number, not {number!r}") from None

@@ -1,6 +1,7 @@
 """The public bloqs take numbers of any type, and refuse what they would get wrong."""
 
 import math
+from fractions import Fraction
 
 import attrs
 import mpmath
@@ -21,7 +22,9 @@ HADAMARD, H = Unitary(Hadamard()), np.array([[1, 1], [1, -1]]) / math.sqrt(2)
 MATRIX = np.array([[1, 2, 0], [0, -3, 1], [4, 0, 2]])
 
 
-@pytest.mark.parametrize("kind", [np.int64, np.int8, np.float32, mpmath.mpf, sympy.Integer])
+@pytest.mark.parametrize(
+    "kind", [np.int64, np.int8, np.float32, np.longdouble, np.array, mpmath.mpf, sympy.Integer]
+)
 def test_entries_and_weights_of_any_type(kind):
     def converted(values):
         return [kind(value) for value in np.ravel(values).tolist()]
@@ -132,3 +135,19 @@ def test_one_high_degree_alone_is_counted_at_any_order():
 def test_what_would_give_a_wrong_circuit_is_refused(build, words):
     with pytest.raises(ValueError, match=words):
         build()
+
+
+@pytest.mark.parametrize(
+    ("largest", "wanted"), [(sympy.Rational(1, 3), Fraction(1, 3)), (0.5, Fraction(1, 2))]
+)
+def test_the_largest_entry_rounds_no_value(largest, wanted):
+    entries = Fraction(1, 3), Fraction(-1, 7)
+    encoding = BandedBlockEncoding([0], [entries], largest, precision=100)
+    assert encoding.exact_alpha == wanted
+    assert encoding.value_oracle.values == (tuple(entry / wanted for entry in entries),)
+
+
+@pytest.mark.parametrize(("kind", "count"), [(bloqs.LCHS, 2), (bloqs.HistoryEvolution, 3)])
+def test_symbolic_sizes_may_be_a_list(kind, count):
+    time, *sizes = sympy.symbols(f"s:{count + 1}", positive=True, integer=True)
+    assert count_gates(kind(HADAMARD, time, sizes=sizes)).toffoli.free_symbols >= {*sizes}
