@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Iterator
 from fractions import Fraction
 from typing import TYPE_CHECKING, NamedTuple, cast
@@ -9,9 +10,13 @@ from typing import TYPE_CHECKING, NamedTuple, cast
 import numpy as np
 
 from carlq.errors import LimitError, ProblemError
+from carlq.problem.files.sbml_steps import skips_equality
+from carlq.problem.messages import located
 from carlq.problem.origin import Tables
 from carlq.problem.problem import Problem
+from carlq.problem.reading.events import Event
 from carlq.problem.systems.data import Array, Listed
+from carlq.problem.text import scalars
 from carlq.problem.text.expansion import JUST_AFTER_0
 from carlq.problem.text.polynomial import value_of
 
@@ -24,6 +29,9 @@ _SAMPLES = 512
 between two of those times, with no other switch there, is missed, unless it is linear in t."""
 _CLOSE = Fraction(1, 10**12)
 """The relative precision to which the time of a switch is found."""
+_EXACT = Fraction(1, 2**205)
+"""The same in a model with events. It is so fine that SBML's comparisons take the time for the
+true one, which a trigger such as t = π needs."""
 
 
 class Stretch(NamedTuple):
@@ -45,7 +53,7 @@ def first_switch(problem: Problem, time: float) -> float | None:
     if not (isinstance(origin := problem.origin, Tables) and origin.may_switch and time > 0):
         return None
     model = _model_after(origin, Fraction(0))
-    if _fired(model, Fraction(0)):
+    if any(events for _, events in _fired(model, Fraction(0))):
         return 0.0
     found = _next_switch(model, Fraction(time))
     return None if found is None else float(found)
@@ -99,46 +107,67 @@ def _next_switch(model: Model, time: Fraction) -> Fraction | None:
         return frozen.branches
 
     low, last = expander.now, time * (1 - 8 * _CLOSE)
-    own = branches(low)
+    own, precision = branches(low), _EXACT if model.events else _CLOSE / 8
     for high in (last * step / _SAMPLES for step in range(1, _SAMPLES + 1)):
         if high > low and branches(high) != own:
-            while high - low > _CLOSE * high / 8:
+            while high - low > precision * high:
                 middle = (low + high) / 2
                 low, high = (middle, high) if branches(middle) == own else (low, middle)
-            simple = high.limit_denominator(10**4)
-            return simple if abs(simple - high) < _CLOSE * high else Fraction(f"{float(high):.12e}")
+            return _tidied(high, is_exact=bool(model.events))
         low = max(low, high)
     return None
 
 
-def _fired(model: Model, time: Fraction) -> list[int]:
-    """The indices of the events whose triggers turn true at `time`, in order."""
+def _tidied(time: Fraction, *, is_exact: bool) -> Fraction:
+    """The simple fraction that a time from bisection stands for, if any, or else that time."""
+    if is_exact:
+        simple = time.limit_denominator(10**20)
+        return simple if abs(simple - time) < 2**10 * _EXACT * time else time
+    simple = time.limit_denominator(10**4)
+    return simple if abs(simple - time) < _CLOSE * time else Fraction(f"{float(time):.12e}")
+
+
+def _fired(model: Model, time: Fraction) -> list[tuple[Fraction, list[Event]]]:
+    """The events whose triggers turn true at `time`, and then those of just after it.
+
+    Each of the two lists comes with a time at which its triggers hold.
+    """
     expander = model.language.expander
-
-    def fires(place: int) -> bool:
-        event, times = model.events[place], (time * (1 - 4 * _CLOSE), time, expander.now)
-        before, *since = (bool(value_of(expander.at(t).polynomial(event.trigger))) for t in times)
-        return any(since) and not (before and (time or event.is_true_at_first))
-
-    return list(filter(fires, range(len(model.events))))
+    moments = time * (1 - 4 * _CLOSE), time, expander.now
+    rounds: list[tuple[Fraction, list[Event]]] = [(moment, []) for moment in moments[1:]]
+    for event in model.events:
+        frozen = [expander.at(moment) for moment in moments]
+        with located(f"{model.source}: the trigger of event {event.place} at t = {float(time):g}"):
+            holds = [bool(value_of(each.polynomial(event.trigger))) for each in frozen]
+            if any(skips_equality(a.branches, b.branches) for a, b in itertools.pairwise(frozen)):
+                raise ProblemError(
+                    "the time of its equality cannot be found exactly.\nWrite it as an inequality."
+                )
+        if not time:
+            holds[0] = event.is_true_at_first
+        for (_, events), (held, is_held) in zip(rounds, itertools.pairwise(holds), strict=True):
+            if is_held and not held:
+                events.append(event)
+    return rounds
 
 
 def _jump(model: Model, time: Fraction) -> Callable[[Array], Array]:
     """A function that applies the events of `time` to a state."""
-    events, expander = [model.events[p] for p in _fired(model, time)], model.language.expander
+    rounds, expander = _fired(model, time), model.language.expander
 
     def jump(state: Array) -> Array:
-        first = state
-        for event in events:
-            source = first if event.uses_first_values else state
-            if not np.isfinite(source).all():
-                break
-            values = {name: Fraction(source[field]) for name, field in expander.fields.items()}
-            frozen, state = expander.at(time, values), state.copy()
-            for name, node in event.assignments.items():
-                state[expander.fields[name]] = float(
-                    cast(Fraction, value_of(frozen.polynomial(node)))
-                )
+        for moment, events in rounds:
+            first = state
+            for event in events:
+                source = first if event.uses_first_values else state
+                if not np.isfinite(source).all():
+                    return state
+                values = {name: Fraction(source[field]) for name, field in expander.fields.items()}
+                frozen, state = expander.at(moment, values), state.copy()
+                with located(f"{model.source}: event {event.place} at t = {float(time):g}"):
+                    for name, node in event.assignments.items():
+                        value = cast(Fraction, value_of(frozen.polynomial(node)))
+                        state[expander.fields[name]] = scalars.rounded(value)
         return state
 
     return jump

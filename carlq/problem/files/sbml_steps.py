@@ -71,12 +71,23 @@ def _settled(
     # An operand may change with the time, and the text has to change wherever the branch does.
     if function in ("min", "max"):
         return operands[values.index(Fraction(result))]
-    if function == "rem":
+    if function == "rem" and result:
         whole = _number(round((values[0] - result) / values[1]))
         return total([(False, operands[0]), (True, product([whole, operands[1]]))])
-    if function in ("eq", "neq"):
-        return Number(f"{result} {values[:1] < values[1:]}", Fraction(result))
+    if function in _RELATIONS:
+        differences = itertools.starmap(_difference, itertools.pairwise(values))
+        order = "".join("<" if d < 0 else ">" if d > 0 else "=" for d in differences)
+        return Number(f"{function} {order}", Fraction(result))
     return _number(result)
+
+
+def skips_equality(earlier: Sequence[str], later: Sequence[str]) -> bool:
+    """Whether the sides of an `eq` or `neq` cross between two lists of `Expander.branches`.
+
+    Only the first change counts, since the others may be jumps that it causes.
+    """
+    change = next(({a, b} for a, b in zip(earlier, later, strict=False) if a != b), None)
+    return change in ({"eq <", "eq >"}, {"neq <", "neq >"})
 
 
 def _number(value: Fraction | int) -> Number:
