@@ -11,7 +11,7 @@ total flow, N.
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -144,6 +144,11 @@ class PathStep(WiredBloq):
             "slots": QAny(self.order * self.slot_bitsize),
             "ancilla": QAny(self.prepare.bitsize + inner["index"] + inner["ancilla"]),
         }
+
+    @property
+    def pattern(self) -> Hashable:
+        tables = self.prepare.pattern, self.prepare.precision, self.unprepare.pattern
+        return PathStep, self.order, self.slot_bitsize, self.branches, *tables, self.apply
 
     @property
     def _move(self) -> PositionOracle:

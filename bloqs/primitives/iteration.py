@@ -11,7 +11,6 @@ from __future__ import annotations
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 from bloqs.core.wiring import Qubits, Wiring
@@ -41,8 +40,8 @@ def append_range(ranges: list[Range], start: int, stop: int, value: Any) -> None
 
 
 def check_ranges(ranges: tuple[Range, ...], bitsize: int) -> None:
-    edges = [0, *(edge for start, stop, _ in ranges for edge in (start, stop)), 2**bitsize]
-    if not ranges or any(low > high for low, high in pairwise(edges)):
+    edges = [0, *[edge for start, stop, _ in ranges for edge in (start, stop)], 2**bitsize]
+    if not ranges or edges != sorted(edges):
         raise ValueError(f"a table needs ranges, in order, that fit in {bitsize} bits")
 
 
@@ -70,6 +69,11 @@ def decision_tree(ranges: tuple[Range, ...], bitsize: int) -> Any:
 def leaves(tree: Any) -> list[Any]:
     """The values of a decision tree, in the order in which `visit` yields them."""
     return leaves(tree.zero) + leaves(tree.one) if isinstance(tree, _Fork) else [tree]
+
+
+def forks(tree: Any) -> tuple[int, ...]:
+    """The shape of a tree: the bit that each fork reads and -1 for each leaf, depth first."""
+    return (tree.bit, *forks(tree.zero), *forks(tree.one)) if isinstance(tree, _Fork) else (-1,)
 
 
 def visit(w: Wiring, index: Qubits, tree: Any) -> Iterator[Any]:

@@ -33,7 +33,7 @@ _PARTS = ("polynomial", "block_encoding", "preparation", "measurement")
 
 
 class Counted(NamedTuple):
-    """A reading: one run of its circuit, and all the estimations of all its variables."""
+    """The counts of a reading: of one run, and of every estimation of all its variables."""
 
     reading: Reading
     run: Counts
@@ -51,7 +51,7 @@ class Counted(NamedTuple):
 
 
 def summed(counts: Iterable[Counts]) -> Counts:
-    """Of circuits that run one after another on the same qubits."""
+    """The counts of circuits that run one after another on the same qubits."""
     columns = dict(zip(Counts._fields, zip(*counts, strict=True), strict=True))
     return Counts(**{name: (max if name == "qubits" else sum)(c) for name, c in columns.items()})
 
@@ -72,7 +72,7 @@ class SegmentedEstimate(Tabulated):
 
     @cached_property
     def counted(self) -> list[list[Counted]]:
-        """By segment."""
+        """The counts of each reading, in a list for each segment."""
         readings = self.circuit.readings
         each = progress.tracked(readings, "counting the gates", len(readings), "segments")
         return [[*map(Counted.of, own)] for own in each]
@@ -83,6 +83,7 @@ class SegmentedEstimate(Tabulated):
 
     @property
     def total(self) -> Counts:
+        """The counts summed over every reading of every segment. `qubits` is the most of any."""
         return summed(one.total for one in self._all)
 
     @property
@@ -92,11 +93,12 @@ class SegmentedEstimate(Tabulated):
 
     @property
     def run(self) -> Counts:
-        """The dearest run of any segment."""
+        """The counts of the run with the most T gates, of any segment."""
         return self.dearest.run
 
     @property
     def repetitions(self) -> int:
+        """How many times a circuit or its inverse runs, over every reading of every segment."""
         return sum(one.repetitions for one in self._all)
 
     @property
@@ -115,13 +117,14 @@ class SegmentedEstimate(Tabulated):
 
     @property
     def error_kinds(self) -> dict[str, str]:
+        """How each part of `errors` is known: measured, or bounded to first order."""
         first, confidence = "bounded to first order", 100 * self.circuit.options.confidence
         kinds = {"truncation": "measured", **dict.fromkeys(_PARTS, first)}
         return kinds | {"measurement": f"{first} with {confidence:g}% confidence"}
 
     @cached_property
     def physical(self) -> PhysicalCost:
-        """Of the circuits one after another, with no time for the ordinary computer between."""
+        """The surface-code cost of the circuits in turn, with no time between them."""
         return physical_cost(cast(LogicalCost, self), self.hardware)  # which reads only `total`
 
     @property
@@ -141,12 +144,12 @@ class SegmentedEstimate(Tabulated):
 
     @property
     def warnings(self) -> list[str]:
-        """What anyone who quotes these numbers has to know, beside `CAVEATS`."""
+        """Sentences that anyone who quotes these numbers has to know, if there are any."""
         return [str(self.triviality)] if self.triviality else []
 
     @property
     def segments(self) -> list[dict[str, Any]]:
-        """The `segments` of `carlq estimate --json`."""
+        """For each segment, its times, order, counts and readings, as `--json` prints them."""
         return [
             {
                 "start": segment.start,

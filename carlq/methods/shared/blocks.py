@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import attrs
@@ -56,7 +56,7 @@ class Dense:
 
     @cached_property
     def norm(self) -> float:
-        return float(np.linalg.norm(self.matrix(exact=False), 2)) * (1 + 2.0**-44)
+        return float(np.linalg.svdvals(self.matrix(exact=False))[0]) * (1 + 2.0**-44)
 
     @property
     def rotations(self) -> float:
@@ -82,13 +82,20 @@ def exact_norm_squared(block: Block) -> Fraction:
 
 
 def rescaled(block: Block, scales: NDArray[np.float64]) -> Block:
+    """The block for the variables x[f] / scales[f]."""
+    return _rescaled(block, (*scales.tolist(),))
+
+
+@lru_cache(maxsize=32)
+def _rescaled(block: Block, scales: tuple[float, ...]) -> Block:
+    """A search pairs each F1 with the same higher terms, whose norms are then found only once."""
     if isinstance(block, Dense):
-        return Dense(block.stencil.rescaled(scales))
-    return block.rescaled(scales) if isinstance(block, Stencil | Structured) else block
+        return Dense(block.stencil.rescaled(np.array(scales)))
+    return block.rescaled(np.array(scales)) if isinstance(block, Stencil | Structured) else block
 
 
 def _ways(system: PolynomialSystem, degree: int) -> tuple[Stencil | None, list[Structured]]:
-    """The stencil, unless that is past its limit and there are other ways, and those."""
+    """The stencil of an F_j, or None if it is past its limit, and its structured encodings."""
     structured = Structured.of(system, degree)
     try:
         return Stencil.of(system, degree), structured
@@ -99,7 +106,7 @@ def _ways(system: PolynomialSystem, degree: int) -> tuple[Stencil | None, list[S
 
 
 def _work(block: Block) -> float:
-    """The queries go as α."""
+    """Roughly a block's share of the cost, since the number of queries is in proportion to α."""
     return block.norm * block.rotations
 
 

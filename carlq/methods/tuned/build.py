@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
-from functools import cache, partial
+from collections.abc import Hashable, Mapping
+from functools import cache, cached_property, partial
 
 import attrs
 import numpy as np
@@ -18,7 +18,7 @@ from bloqs.core.base import layout
 from carlq.descent import descend
 from carlq.methods.method import Oracles, usual_order
 from carlq.methods.plans import POLYNOMIAL_SHARE, Forecast
-from carlq.methods.shared.blocks import linear_blocks, nonlinear_blocks
+from carlq.methods.shared.blocks import Block, linear_blocks, nonlinear_blocks
 from carlq.methods.shared.diagnosis import normalization_factors
 from carlq.methods.shared.linear import balancing_exponents
 from carlq.methods.shared.loaded_values import check_loadable
@@ -48,6 +48,7 @@ from carlq.methods.tuned.plan import (
 from carlq.methods.tuned.polynomial import (
     FAR_TAIL_SHARE,
     NewtonForm,
+    exponential_size,
     interpolates,
     newton_polynomial,
 )
@@ -64,7 +65,7 @@ _MAX_REFINED_DEGREE = 500
 
 
 def _usual(regularizer: Regularizer) -> Regularizer:
-    """The one whose design this one's forecast borrows, so that a search needs few designs."""
+    """A rounded regularizer whose design a forecast borrows, so that a search needs few."""
     order = usual_order(regularizer.order)
     if not regularizer.is_mapped:
         return Regularizer("none", 0.0, 1.0, order, order)
@@ -92,11 +93,12 @@ class TunedMethod(StateMethod):
         top_unit = float(self._units[: len(problem.field_names)].max())
         self._ceilings = np.zeros(len(self._units)) if oracles else top_unit / self._units
         self._ceilings[len(problem.field_names) :] *= 2.0**40
+        self._weights = self._output.field_norms
         self._gain = top_unit * self._output.norm()
         self._budget = POLYNOMIAL_SHARE * self._error / self._gain
         self._alphas = {degree: float(given.alpha) for degree, given in self._given.items()}
-        self._nonlinear = nonlinear_blocks(self._system, self._alphas)
         self._design = cache(self._choose_design)
+        self._costs: dict[tuple[Regularizer, Hashable], float] = {}
 
     def forecast(self, regularizer: Regularizer) -> Forecast:
         if not self._radii.any():
@@ -151,7 +153,7 @@ class TunedMethod(StateMethod):
         )
 
     def with_fewer_angles(self, plan: TunedPlan) -> TunedPlan:
-        """With the angles of light nodes shared. Shared steps have few to begin with."""
+        """The plan in which nodes of little flow share angles. One with `runs` is left alone."""
         if plan.runs or not plan.degree:
             return plan
         rotations = plan.degree * step_rotations(
@@ -161,6 +163,10 @@ class TunedMethod(StateMethod):
             flows = with_shared_angles(plan.flows, rotations)
         return attrs.evolve(plan, flows=flows, normalization=flows.total)
 
+    @cached_property
+    def _nonlinear(self) -> dict[int, Block]:
+        return nonlinear_blocks(self._system, self._alphas)
+
     def _choose_design(self, regularizer: Regularizer) -> TunedDesign:
         cost = partial(self._cost, regularizer)
         linear = linear_blocks(self._system, self._alphas, not regularizer.is_mapped)
@@ -169,7 +175,7 @@ class TunedMethod(StateMethod):
             encodings = (Encoding({1: f, **self._nonlinear}, scales, self._radii) for f in linear)
             return descend(cost, map(TunedDesign, encodings))
 
-        design, main = cheapest_at(np.ones(len(self._radii))), self._output.field_norms.argmax()
+        design, main = cheapest_at(np.ones(len(self._radii))), self._weights.argmax()
         if self._ceilings.all() and any(isinstance(block, Structured) for block in linear):
             exponents = balancing_exponents(self._system)
             balanced = 2 ** (exponents - np.ceil(exponents - np.log2(self._ceilings)).max())
@@ -186,7 +192,9 @@ class TunedMethod(StateMethod):
         return design
 
     def _cost(self, regularizer: Regularizer, design: TunedDesign) -> float:
-        return self._forecast(regularizer, design).log_cost(self._error)
+        if (key := (regularizer, design.key)) not in self._costs:
+            self._costs[key] = self._forecast(regularizer, design).log_cost(self._error)
+        return self._costs[key]
 
     def _forecast(self, regularizer: Regularizer, design: TunedDesign) -> Forecast:
         levels, order = self._levels(regularizer, design), regularizer.order
@@ -198,13 +206,13 @@ class TunedMethod(StateMethod):
         else:
             if not (regularizer.is_mapped or interpolates(regularizer, levels)):
                 check_weights(5 * order * steps, order)
-            polynomial = self._polynomial(regularizer, design)
-            log_normalization, degree = polynomial.log_normalization, len(polynomial.nodes)
+            log_normalization, degree = self._size(regularizer, design, levels)
         step = step_rotations(design.encoding.blocks, order, self._slot > 0)
         return Forecast(log_normalization + self._log_unit(design), step * degree)
 
     def _log_unit(self, design: TunedDesign) -> float:
-        return math.log(self._output.norm(self._units * design.encoding.scales))
+        units = (self._units * design.encoding.scales)[: len(self._weights)]
+        return math.log(math.hypot(*(self._weights * units).tolist()))
 
     def _levels(self, regularizer: Regularizer, design: TunedDesign) -> Levels:
         return design.encoding.levels(regularizer.log_weights(self._time))
@@ -215,10 +223,20 @@ class TunedMethod(StateMethod):
 
     def _is_refined(self, regularizer: Regularizer, design: TunedDesign) -> bool:
         """Whether the nodes are free to choose, and quick enough to try."""
-        if self._shares_steps(regularizer, self._levels(regularizer, design)):
+        levels = self._levels(regularizer, design)
+        if self._shares_steps(regularizer, levels) or interpolates(regularizer, levels):
             return False
-        polynomial = self._polynomial(regularizer, design)
-        return not polynomial.is_exact and len(polynomial.nodes) <= _MAX_REFINED_DEGREE
+        return self._size(regularizer, design, levels)[1] <= _MAX_REFINED_DEGREE
+
+    def _size(
+        self, regularizer: Regularizer, design: TunedDesign, levels: Levels
+    ) -> tuple[float, int]:
+        """ln N and the degree of the polynomial."""
+        if regularizer.is_mapped or any(design.stairs) or interpolates(regularizer, levels):
+            polynomial = self._polynomial(regularizer, design)
+            return polynomial.log_normalization, len(polynomial.nodes)
+        centre = design.centre_at(levels)
+        return exponential_size(regularizer, self._time, centre, levels, self._budget)
 
     def _polynomial(
         self, regularizer: Regularizer, design: TunedDesign, bits: int = 20
