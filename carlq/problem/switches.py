@@ -71,9 +71,9 @@ def stretches(problem: Problem, time: float) -> Iterator[Stretch]:
         model = _model_after(origin, start)
         end = _next_switch(model, Fraction(time))
 
-        def from_state(state: Array, model: Model = model) -> Problem:
+        def from_state(state: Array, model: Model = model, at: Fraction = start) -> Problem:
             data = Listed(state.reshape(-1, *problem.lattice.shape))
-            return model.problem_on(origin.grid, problem.name, data, origin.rescale)
+            return model.problem_on(origin.grid, problem.name, data, origin.rescale, at)
 
         yield Stretch(float(start), float(end or time), from_state, _jump(model, start))
         start = end

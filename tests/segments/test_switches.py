@@ -120,3 +120,17 @@ def test_a_stretch_may_have_a_zero_right_side():
 def test_other_parameters_keep_the_events(model):
     problem = model(tail=event(op("geq", TIME, 0.5), "A", 7))
     assert final(with_parameters(problem, {"k": 3}), 1) == pytest.approx(7 * math.exp(-1.5))
+
+
+@pytest.mark.parametrize(
+    ("rate", "integral"),
+    [
+        (op("divide", 1, TIME), math.log(2)),
+        (op("root", op("minus", TIME, 0.5)), (1.5**1.5 - 0.5**1.5) * 2 / 3),
+        (op("cot", TIME), math.log(math.sin(2) / math.sin(1))),
+    ],
+    ids=["quotient", "root", "wave"],
+)
+def test_a_later_piece_may_be_singular_before_its_start(rate, integral, model):
+    problem = model(op("times", piecewise(rate, op("geq", TIME, 1), 0), "A"))
+    assert final(problem, 2) == pytest.approx(math.exp(-integral), rel=1e-7)

@@ -56,7 +56,7 @@ def singularity_of(added: Added) -> Singularity | None:
 
 
 class Values:
-    """The values of all fields at t = 0, given those of the user's.
+    """The values of all fields at one time, given those of the user's.
 
     They are exact where they are uniform, and held axis by axis where they can be.
 
@@ -67,9 +67,9 @@ class Values:
     add: Callable[[Any, Any], Any] = staticmethod(scalars.add)
     multiply: Callable[[Any, Any], Any] = staticmethod(scalars.multiply)
 
-    def __init__(self, form: PolynomialForm, fields: Sequence[Any]) -> None:
+    def __init__(self, form: PolynomialForm, fields: Sequence[Any], time: Fraction = _ZERO) -> None:
         self.form, self.lattice = form, form.functions.lattice
-        self.known: dict[int, Any] = {TIME[0]: _ZERO, **dict(enumerate(map(_exact, fields)))}
+        self.known: dict[int, Any] = {TIME[0]: time or _ZERO, **dict(enumerate(map(_exact, fields)))}
 
     def field(self, field: int) -> Any:
         if field not in self.known:
@@ -110,6 +110,9 @@ class Values:
         return value
 
     def wave(self, wave: Wave) -> Any:
+        if time := self.known[TIME[0]]:
+            angle = scalars.apply("sin" if wave.sine else "cos", wave.frequency * time)
+            return scalars.multiply(scalars.apply("exp", wave.growth * time), angle)
         return _ZERO if wave.sine else _ONE
 
     def function(self, added: Added, argument: Any) -> Any:

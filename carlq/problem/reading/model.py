@@ -176,20 +176,24 @@ class Model:
         with located(self._place("equations")):
             return PolynomialForm(equations, expander, walls)
 
-    def problem_on(self, grid: Grid | None, name: str, start: Any, rescale: bool) -> Problem:
+    def problem_on(
+        self, grid: Grid | None, name: str, start: Any, rescale: bool, time: Fraction | None = None
+    ) -> Problem:
         """The problem on a grid.
 
         `start` is None for the tables' own initial values, or else the values of --x0, or
-        `FieldData`.
+        `FieldData`. If it is the state after a switch, `time` is the time of that switch.
         """
         form, lattice = self.form_on(grid), grid.lattice if grid else Lattice()
         waves = Forcing([piece for rate in form.rates.values() for piece in rate.pieces], 0)
         with located(self._place("equations")):
             limits.check_grid(lattice.shape, len(form.rates) + len(waves.initial))
         place = self._place("initial") if start is None else "--x0"
+        place = place if time is None else f"{self.source} at t = {float(time):g}"
         own = self._start(start, lattice)
         with located(place):
-            values = Values(form, own if form.functions.added or form.added else ())
+            fields = own if form.functions.added or form.added else ()
+            values = Values(form, fields, time or Fraction(0))
             centres = values.centres()
             own += values.added(centres)
         with located(self._place("equations")):
