@@ -100,8 +100,11 @@ def consistent(problem: Problem, state: NDArray[np.float64]) -> NDArray[np.float
     return result
 
 
-def check_singularities(problem: Problem, time: float) -> None:
-    """Raise AccuracyError if a denominator, a root or the like stops being smooth by `time`."""
+def check_singularities(problem: Problem, time: float, since: float = 0) -> None:
+    """Raise AccuracyError if a denominator, a root or the like stops being smooth by `time`.
+
+    The problem's initial state is that of the time `since`.
+    """
     origin = problem.origin
     if not (isinstance(origin, Tables) and origin.may_be_singular and time > 0):
         return
@@ -119,7 +122,7 @@ def check_singularities(problem: Problem, time: float) -> None:
             )
             return
         grid, start, _ = origin.coarsened(start, shape)
-    singularities.check_path(model.form_on(grid), start.listed(), time, model.source)
+    singularities.check_path(model.form_on(grid), start.listed(), time, model.source, since)
 
 
 @attrs.frozen(eq=False)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 from collections.abc import Callable, Iterator
 from fractions import Fraction
@@ -12,7 +13,7 @@ import numpy as np
 from carlq.errors import LimitError, ProblemError
 from carlq.problem.files.sbml_steps import skips_equality
 from carlq.problem.messages import located
-from carlq.problem.origin import Tables
+from carlq.problem.origin import Tables, check_singularities
 from carlq.problem.problem import Problem
 from carlq.problem.reading.events import Event
 from carlq.problem.systems.data import Array, Listed
@@ -70,17 +71,24 @@ def stretches(problem: Problem, time: float) -> Iterator[Stretch]:
             return
         model = _model_after(origin, start)
         end = _next_switch(model, Fraction(time))
-
-        def from_state(state: Array, model: Model = model, at: Fraction = start) -> Problem:
-            data = Listed(state.reshape(-1, *problem.lattice.shape))
-            return model.problem_on(origin.grid, problem.name, data, origin.rescale, at)
-
-        yield Stretch(float(start), float(end or time), from_state, _jump(model, start))
+        stop = float(end or time)
+        from_state = functools.partial(_from_state, problem, origin, model, start, stop)
+        yield Stretch(float(start), stop, from_state, _jump(model, start))
         start = end
     if start is not None:
         raise LimitError(
             f"the equations switch more than the limit of {MAX_SWITCHES} times. Lower --time."
         )
+
+
+def _from_state(
+    whole: Problem, origin: Tables, model: Model, start: Fraction, end: float, state: Array
+) -> Problem:
+    """The problem of one stretch. It is refused if its solution meets a singularity."""
+    data = Listed(state.reshape(-1, *whole.lattice.shape))
+    problem = model.problem_on(origin.grid, whole.name, data, origin.rescale, start)
+    check_singularities(problem, end, float(start))
+    return problem
 
 
 def _model_after(origin: Tables, time: Fraction) -> Model:
@@ -127,6 +135,10 @@ def _tidied(time: Fraction, *, is_exact: bool) -> Fraction:
     return simple if abs(simple - time) < _CLOSE * time else Fraction(f"{float(time):.12e}")
 
 
+def _place(model: Model, event: Event, time: Fraction) -> str:
+    return f"{model.source}: event {event.place} at t = {float(time):g}"
+
+
 def _fired(model: Model, time: Fraction) -> list[tuple[Fraction, list[Event]]]:
     """The events whose triggers turn true at `time`, and then those of just after it.
 
@@ -137,11 +149,12 @@ def _fired(model: Model, time: Fraction) -> list[tuple[Fraction, list[Event]]]:
     rounds: list[tuple[Fraction, list[Event]]] = [(moment, []) for moment in moments[1:]]
     for event in model.events:
         frozen = [expander.at(moment) for moment in moments]
-        with located(f"{model.source}: the trigger of event {event.place} at t = {float(time):g}"):
+        with located(_place(model, event, time)):
             holds = [bool(value_of(each.polynomial(event.trigger))) for each in frozen]
             if any(skips_equality(a.branches, b.branches) for a, b in itertools.pairwise(frozen)):
                 raise ProblemError(
-                    "the time of its equality cannot be found exactly.\nWrite it as an inequality."
+                    "the time of the equality in its trigger cannot be found exactly.\n"
+                    "Write it as an inequality."
                 )
         if not time:
             holds[0] = event.is_true_at_first
@@ -164,7 +177,7 @@ def _jump(model: Model, time: Fraction) -> Callable[[Array], Array]:
                     return state
                 values = {name: Fraction(source[field]) for name, field in expander.fields.items()}
                 frozen, state = expander.at(moment, values), state.copy()
-                with located(f"{model.source}: event {event.place} at t = {float(time):g}"):
+                with located(_place(model, event, time)):
                     for name, node in event.assignments.items():
                         value = cast(Fraction, value_of(frozen.polynomial(node)))
                         state[expander.fields[name]] = scalars.rounded(value)

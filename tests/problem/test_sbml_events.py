@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from carlq.errors import LimitError, ProblemError
+from carlq.errors import AccuracyError, LimitError, ProblemError
 from carlq.problem.switches import stretches
 from carlq.segments.reference import Reference
 from tests.problem.test_sbml import DECAY, TIME, formula, op, piecewise, rule, sbml
@@ -100,7 +100,7 @@ def test_what_an_event_may_set(final):
 @pytest.mark.parametrize(
     ("trigger", "value", "error", "message"),
     [
-        (op("eq", op("sin", TIME), 0), 2, ProblemError, "t = 3.14159: the time of its equality"),
+        (op("eq", op("sin", TIME), 0), 2, ProblemError, "t = 3.14159: the time of the equality"),
         (FROM_1, op("divide", 1, op("minus", "A", 1)), ProblemError, "t = 1: there is a division"),
         (FROM_1, op("power", 10, 400), LimitError, "event .* t = 1: a number is too large"),
     ],
@@ -109,3 +109,10 @@ def test_what_an_event_may_set(final):
 def test_an_event_that_cannot_be_applied_is_named(trigger, value, error, message, final):
     with pytest.raises(error, match=message):
         final(with_events(event(trigger, A=value)))
+
+
+def test_a_singularity_after_an_event_is_refused(final):
+    parts = {"values": {"k": 10}, "rules": rule("rate", "k", -1)}
+    text = with_events(event(FROM_1, k=0.5), law=op("times", "A", op("root", "k")), **parts)
+    with pytest.raises(AccuracyError, match=r"singular at about t = 1\.5"):
+        final(text)

@@ -33,9 +33,12 @@ def watched(form: PolynomialForm) -> dict[int, Singularity]:
     return {field: singularity for field, singularity in found.items() if singularity}
 
 
-def check_path(form: PolynomialForm, start: NDArray[np.float64], time: float, source: str) -> None:
+def check_path(
+    form: PolynomialForm, start: NDArray[np.float64], time: float, source: str, since: float = 0
+) -> None:
     """Refuse a solution that meets a singularity by `time`. `start` has a row for each field.
 
+    `start` is the state at the time `since`.
     A quantity is taken to reach 0 when it changes sign, or when it has lost six digits, is losing
     them ever faster, and does not then level off. One that only decays does not.
     """
@@ -73,10 +76,10 @@ def check_path(form: PolynomialForm, start: NDArray[np.float64], time: float, so
     if start.size > _DENSE:
         method = functools.partial(BDF, jac_sparsity=_pattern(form))
     with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
-        solver = method(slope, 0, start.ravel(), time, rtol=1e-9, atol=floors)
+        solver = method(slope, since, start.ravel(), time, rtol=1e-9, atol=floors)
         if method is not LSODA:
             solver.lu = factored
-        first = margins(0, solver.y)
+        first = margins(since, solver.y)
         shares, paces = dict.fromkeys(first, 1.0), dict[int, float]()
         # For each quantity that has plunged: its latest pace, and for how many steps it has slowed.
         plunges: dict[int, tuple[float, int]] = {}

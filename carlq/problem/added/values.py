@@ -69,7 +69,10 @@ class Values:
 
     def __init__(self, form: PolynomialForm, fields: Sequence[Any], time: Fraction = _ZERO) -> None:
         self.form, self.lattice = form, form.functions.lattice
-        self.known: dict[int, Any] = {TIME[0]: time or _ZERO, **dict(enumerate(map(_exact, fields)))}
+        self.known: dict[int, Any] = {
+            TIME[0]: time or _ZERO,
+            **dict(enumerate(map(_exact, fields))),
+        }
 
     def field(self, field: int) -> Any:
         if field not in self.known:

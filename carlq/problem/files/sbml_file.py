@@ -95,9 +95,9 @@ class _Reader:
                     " lies in one that changes.\nWrite the model in amounts, with the size as a"
                     " parameter."
                 )
-            values[self._name(id)] = self._math(assignment, self._now, f"event {place}")
+            values[self._name(id)] = self._math(assignment, self._now, id)
         trigger = event.getTrigger()
-        condition = self._math(trigger, self._now, f"event {place}")
+        condition = self._math(trigger, self._now, "its trigger")
         rules = trigger.getInitialValue(), event.getUseValuesFromTriggerTime()
         return Event(place, condition, values, *rules)
 
