@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from carlq.errors import ProblemError
 from carlq.problem.added import singularities
 from carlq.problem.added.descriptions import AddedVariable, described
+from carlq.problem.added.first_point import equilibrium_near
 from carlq.problem.added.values import Doubles, Values
 from carlq.problem.grids.grid import Grid
 from carlq.problem.observable import Observable
@@ -69,6 +70,19 @@ def path_with_added(
 
     with np.errstate(all="ignore"):
         return np.concatenate([states, [*map(added, states, times)]], axis=1)
+
+
+def written_equilibrium(problem: Problem, state: NDArray[np.float64]) -> NDArray[np.float64] | None:
+    """An equilibrium near `state` at which the added variables equal their functions.
+
+    Both have a row for each field, with the added ones last. It is None if the problem has no
+    added variables, or if none is found.
+    """
+    if not (origin := _origin_with_added(problem)):
+        return None
+    own = Listed(state[: len(problem.field_names)].reshape(-1, *problem.lattice.shape))
+    found = equilibrium_near(origin.model().form_on(origin.grid), own)
+    return None if found is None else path_with_added(problem, found[None], np.zeros(1))[0]
 
 
 def starting_from(problem: Problem, state: NDArray[np.float64]) -> Problem:

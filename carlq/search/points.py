@@ -11,7 +11,7 @@ from carlq.errors import OptionError, ProblemError
 from carlq.options import POINTS
 from carlq.problem.building import about_point, in_basis
 from carlq.problem.messages import listed, located, shown
-from carlq.problem.origin import path_with_added, with_added
+from carlq.problem.origin import path_with_added, with_added, written_equilibrium
 from carlq.problem.problem import Problem
 from carlq.problem.reading.overrides import initial_numbers
 from carlq.problem.systems import equilibrium
@@ -133,8 +133,9 @@ class Points:
     @cached_property
     def _steady(self) -> Array | None:
         """The equilibrium that the flow leads to from the last state, or circles."""
-        lattice = self._equations.lattice
-        found = equilibrium.ahead(self._equations.held_on(lattice).terms, self._path[-1], lattice)
+        lattice, last = self._equations.lattice, self._path[-1]
+        if (found := written_equilibrium(self._problem, last)) is None:
+            found = equilibrium.ahead(self._equations.held_on(lattice).terms, last, lattice)
         return None if found is None else found.astype(float)
 
     def _nearest(self, state: Array) -> Array | None:

@@ -173,3 +173,15 @@ def test_a_steady_point_says_of_which_system_it_is_an_equilibrium():
     solution = carlq.solve(problem, time=2, about="steady")
     assert solution.converged
     assert "an equilibrium of the system with its added variables" in solution.expansion
+
+
+@pytest.mark.parametrize("time", [1, 60])
+@pytest.mark.parametrize(
+    ("equation", "start", "steady"),
+    [("0.83 - 1.1 sqrt(h)", 0.7, (0.83 / 1.1) ** 2), ("0.1 - sin(h)", 0.5, np.arcsin(0.1))],
+)
+def test_the_steady_point_is_that_of_the_equations_as_written(equation, start, steady, time):
+    problem = carlq.from_equations({"h": equation}, start)
+    expanded, _ = as_given(problem, Settings(time=time, about="steady"))
+    assert expanded.expansion.at_rest
+    assert expanded.offsets.ravel()[0] == pytest.approx(steady, rel=1e-6)

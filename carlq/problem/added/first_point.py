@@ -51,19 +51,23 @@ def first_point(
 def _candidates(form: PolynomialForm, start: Sequence[Scalar]) -> Iterator[list[Any]]:
     lattice = form.functions.lattice
     data = FieldData.of([*map(scalars.as_profile, start)], lattice.shape)
-    is_small = data.fields * lattice.points <= _MAX_UNKNOWNS
-    if is_small and not form.depends_on_time:
-        found = _equilibrium(form, data.listed().reshape(-1, *lattice.shape))
-        if found is not None:
-            yield [Fraction(row.flat[0]) if np.ptp(row) == 0 else row for row in found]
+    if (found := equilibrium_near(form, data)) is not None:
+        yield [Fraction(row.flat[0]) if np.ptp(row) == 0 else row for row in found]
     yield [Fraction(0)] * data.fields
     yield [*map(Fraction, data.totals() / lattice.points)]
 
 
-def _equilibrium(form: PolynomialForm, start: NDArray[np.float64]) -> NDArray[np.float64] | None:
-    """An equilibrium on the same side of every singularity as `start`, if one is found."""
+def equilibrium_near(form: PolynomialForm, data: FieldData) -> NDArray[np.float64] | None:
+    """An equilibrium of the equations as written, sought from `data` if the system is small.
+
+    It is on the same side of every singularity as `data`.
+    """
     from scipy.optimize import root
 
+    lattice = form.functions.lattice
+    if data.fields * lattice.points > _MAX_UNKNOWNS or form.depends_on_time:
+        return None
+    start = data.listed().reshape(-1, *lattice.shape)
     sizes = abs(start).reshape(len(start), -1).max(axis=1)
     units = np.where(sizes, sizes, sizes.max() or 1).reshape(-1, *[1] * (start.ndim - 1))
 
@@ -78,7 +82,8 @@ def _equilibrium(form: PolynomialForm, start: NDArray[np.float64]) -> NDArray[np
     with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
         first = (start / units).ravel()
         state = root(slope, first, options={"xtol": 1e-13, "maxfev": _MAX_SLOPES}).x
-        is_root = abs(slope(state)).max() <= 1e-11 * abs(slope(first)).max()
+        usual = np.nanmax(abs(np.append(slope(first), slope(1.1 * first))))  # even if it is at rest
+        is_root = abs(slope(state)).max() <= 1e-11 * usual
         if not (is_root and abs(state).max() < 1e3):
             return None
         rows = (state * (abs(state) > 1e-11)).reshape(start.shape) * units
