@@ -50,19 +50,17 @@ def compile(
     """Build the circuit that holds the output at the final time in one amplitude.
 
     Whatever the options leave open is chosen by a search for the least cost. The same call gives
-    the same circuit on any machine, unless the search reaches `time_limit`.
+    the same circuit however fast the machine is, unless the search reaches `time_limit`.
 
     `encodings` and `initial_state` replace carlq's own oracles. They act on slots. A slot is a
     register that names one variable: its field and then its index on each axis, each in as few
     qubits as it needs. Both bloqs are in your own units, and are taken on trust, so an estimate
-    calls their errors "as declared". `verify` checks them. A problem with a constant term is
-    expanded about another point than 0, so the bloqs must then encode `problem.system`.
+    calls their errors "as declared". `verify` checks them. A constant term, forcing or an added
+    variable changes the F_j, so the bloqs must then encode those of `problem.system`, brought back
+    to your own units.
 
-    Do not rely on the `epsilon` of Qualtran's `LinearCombination`. It rounds its weights to
-    `lambd_bits` bits, of which `of_terms` gives it one by default, and leaves that rounding out of
-    `epsilon`. With one bit, weights of 0.68 and 0.32 become 0.75 and 0.25, and it still declares 0.
-    `Product` understates its `epsilon` too. Give enough bits, and compare the block with your
-    matrix by `carlq.testing.assert_block_equals`.
+    Do not rely on the `epsilon` of Qualtran's `LinearCombination` or `Product`, which understate
+    it. Compare the block with your matrix by `carlq.testing.assert_block_equals`.
 
     Args:
         problem: A `Problem` from `load`, `from_equations` or `from_matrices`. It may also be a
@@ -155,12 +153,7 @@ def verify(
     Each of your own `encodings` is compared with its matrix F_j, and your `initial_state` with
     `x0/‖x0‖`. If one is further off than its `epsilon` allows, a check fails, even if the fault
     does not change this answer. A warning names the bloq, and gives the distance and the worst
-    entry. An encoding on more than 8 system qubits is not compared, and a warning says so.
-
-    An encoding with more ancillas than system qubits, and at most 8 of those, would spread the
-    state too far to simulate. So its block is found once, gate by gate, and each query is simulated
-    as a unitary with the same block and one ancilla, which gives the same answer. Its work qubits,
-    and those of its adjoint, are checked on inputs whose ancillas are 0. Cirq runs every gate.
+    entry. An encoding that is too wide to compare gets a warning that says so.
 
     Args:
         circuit: A circuit from `compile`, or a problem to compile with `options`.

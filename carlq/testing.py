@@ -1,8 +1,8 @@
 """Assertions for your own tests, on any unitary Qualtran bloq or block encoding.
 
 They simulate the decomposed gates in double precision. A gate with no decomposition is taken by its
-matrix, up to 6 qubits. A measurement is refused with a `ValueError`, except the one that uncomputes
-an And. The block of a bloq that is not a block encoding is its whole unitary.
+matrix, if it acts on few qubits. A measurement is refused with a `ValueError`, except the one that
+uncomputes an And. The block of a bloq that is not a block encoding is its whole unitary.
 """
 
 from __future__ import annotations
@@ -54,7 +54,7 @@ def assert_block_equals(
     Raises:
         AssertionError: If the matrix does not fit the block, or differs from it. The message gives
             the worst entry.
-        LimitError: If the matrix has more than 4,096 rows.
+        LimitError: If the matrix's rows are past a stated limit.
         OptionError: If `subspace` has the wrong shape, or is zero.
     """
     wanted = np.atleast_2d(_dense(matrix))

@@ -103,7 +103,7 @@ class HamiltonianSimulation(SignalProcessing):
 
     That takes about `2·|τ|` steps of the walk. Counting needs only that degree, and takes every
     phase factor as a general angle. The phase factors are found in double precision when the
-    circuit is simulated, drawn or exported, up to a degree of 131,072.
+    circuit is simulated, drawn or exported, up to a stated limit on the degree.
 
     Args:
         encoding: Any Qualtran block encoding of H, as for `WalkOperator`.

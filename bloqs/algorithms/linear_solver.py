@@ -69,7 +69,7 @@ class LinearSolver(SignalProcessing):
 
     Under a control, only one query is controlled. Counting needs only the degree, and takes every
     phase factor as a general angle. The phase factors are found in double precision when the
-    circuit is simulated, drawn or exported, up to a degree of 131,072.
+    circuit is simulated, drawn or exported, up to a stated limit on the degree.
 
     Args:
         encoding: Any Qualtran block encoding of L.

@@ -176,7 +176,7 @@ def stability(
     Raises:
         OptionError: If an option is wrong, the system has no growing mode, or the equations switch
             before `time`.
-        LimitError: Past 2,000 values on an axis, 1,000,000 cells × orders, or 10,000 unknowns.
+        LimitError: If the diagram or the problem is past a stated limit.
     """
     if not isinstance(problem, Problem):
         raise not_a_problem(problem)

@@ -42,7 +42,7 @@ def kronecker_matrix(system: PolynomialSystem, order: int) -> scipy.sparse.csr_a
         order: The truncation order K.
 
     Raises:
-        LimitError: If the lift has more than 50 million rows or entries.
+        LimitError: If the size of the lift is past a stated limit.
     """
     order = _checked(system, order)
     size, levels = system.size, range(1, order + 1)
@@ -77,7 +77,7 @@ def kronecker_state(system: PolynomialSystem, order: int) -> NDArray[np.float64]
         order: The truncation order K.
 
     Raises:
-        LimitError: If the lift has more than 50 million rows.
+        LimitError: If the size of the lift is past a stated limit.
     """
     order = _checked(system, order)
     _check_size(_kronecker_rows(system.size, order), MAX_KRONECKER_ENTRIES)
@@ -110,7 +110,7 @@ def monomial_matrix(system: PolynomialSystem, order: int) -> scipy.sparse.csr_ar
         order: The truncation order K.
 
     Raises:
-        LimitError: If the lift has more than 3 million rows or entries.
+        LimitError: If the size of the lift is past a stated limit.
     """
     order = _checked(system, order)
     entries = _monomial_entries(system, order, float)
@@ -134,7 +134,7 @@ def monomial_state(system: PolynomialSystem, order: int) -> NDArray[np.float64]:
         order: The truncation order K.
 
     Raises:
-        LimitError: If the lift has more than 3 million rows.
+        LimitError: If the size of the lift is past a stated limit.
     """
     order = _checked(system, order)
     state = system.initial.ravel().tolist()

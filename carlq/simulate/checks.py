@@ -79,7 +79,7 @@ def block(encoding: Bloq, indices: Sequence[int] | None = None) -> NDArray[np.co
         The block times the encoding's normalization α, as a dense complex array.
 
     Raises:
-        LimitError: If the block has more than 4,096 rows.
+        LimitError: If the block's rows are past a stated limit.
         OptionError: If an index is not a value of the system register.
     """
     form = encoding_of(encoding)

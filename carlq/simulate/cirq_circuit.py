@@ -41,7 +41,7 @@ def to_cirq(bloq: Bloq) -> cirq.Circuit:
 
     An And, and the measurement that uncomputes it, both become a Toffoli, so the circuit is
     unitary. Any other measurement is refused. A gate with no decomposition is taken by its matrix,
-    up to 6 qubits.
+    if it acts on few qubits.
 
     Args:
         bloq: A Qualtran bloq of numeric size. For a compiled circuit, pass `circuit.bloq`.

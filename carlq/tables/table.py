@@ -230,7 +230,6 @@ def table(
     as `"2,4,8"` or `"2:16"`. A sequence of numbers is one value of `x0` or `about`, so sweep those
     with text, such as `"0.1:0.5:0.1"` or `"[0.1,0.2],[0.3,0.4]"`. A combination that fails is a row
     that gives the reason. Each row uses its own `method`, and no other method replaces the default.
-    A table has at most 10,000 rows.
 
     Args:
         problem: The name of a built-in problem, a file, or a `Problem`. A saved table holds the

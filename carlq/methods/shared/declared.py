@@ -42,7 +42,7 @@ class DeclaredProblem:
             encoding of `F_j` acts on `j` registers like that of `initial_state`. It leaves its
             result in the first, with the others 0.
         initial_state: A bloq that takes its qubits from `|0>` to `x0/‖x0‖`. With `n` qubits there
-            are `2**n` variables, and `n` is at most 62.
+            are `2**n` variables.
         norm: The 2-norm of `x0`.
         log_norm: An upper bound on the logarithmic norm of `F1` in the 2-norm, which is the largest
             eigenvalue of `(F1 + F1ᵀ)/2`.

@@ -125,8 +125,8 @@ def draw(
 
     Raises:
         OptionError: If there is no such part, or an option is out of range.
-        LimitError: If a circuit has over 1,000 operations or 64 wires, or a call graph over 400
-            lines. For a circuit, the message gives the greatest depth that fits.
+        LimitError: If the drawing's size is past a stated limit. For a circuit, the message
+            gives the greatest depth that fits.
     """
     levels, subject = checked_depth(depth), _checked(source)
     check_width(width)

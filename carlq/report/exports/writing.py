@@ -217,10 +217,7 @@ def export(
     Raises:
         OptionError: If the format or the gates are unknown or do not suit each other, or the file
             cannot be written.
-        LimitError: Before anything is written, if there are over 10,000,000 gates for QASM, 200,000
-            gates for Cirq, 1e4000 T gates for QREF or 1e17 T gates for QDK. Also if over 65,536
-            variables would be listed and no `output` was named, or if `clifford+t` needs over
-            20,000 distinct angles or a precision below 1e-15.
+        LimitError: Before anything is written, if the file would be past a stated limit.
     """
     if not isinstance(circuit, Circuit):
         raise OptionError(
