@@ -87,10 +87,13 @@ class Solution(Tabulated):
         output: The name of what `error` applies to: a variable, or a linear function of them.
         error: The absolute error allowed. A percentage has been converted.
         uncertainty: The most that arithmetic, apart from truncation, may have moved the output.
+            In segments it is measured against a finer integration, and is NaN if that fails.
         reference_uncertainty: The most that integration may have moved the output's reference.
         warnings: What a reader of the numbers must know, as sentences.
-        about: The value of the option `about` that gives the point of expansion.
-        basis: The value of the option `basis` that gives the coordinates.
+        about: The value of the option `about` that gives the point of expansion. It is None in
+            segments, each of which is expanded about its own first state.
+        basis: The value of the option `basis` that gives the coordinates. In segments it is the
+            value that was given, or None if they were chosen for each segment.
         expansion: The point and the basis in a sentence. It is None if the problem is expanded
             about the origin, as it was written.
         added_variables: The variables that were added to make the equations polynomial. Each has a
@@ -121,8 +124,8 @@ class Solution(Tabulated):
     uncertainty: float
     reference_uncertainty: float
     warnings: tuple[str, ...] = ()
-    about: str = "default"
-    basis: str = "fields"
+    about: str | None = "default"
+    basis: str | None = "fields"
     expansion: str | None = None
     added_variables: tuple[AddedVariable, ...] = ()
     geometry: Geometry | None = attrs.field(default=None, repr=False)
@@ -167,12 +170,12 @@ class Solution(Tabulated):
     @functools.cached_property
     def max_errors(self) -> Array:
         """The largest error of each variable at `times`, from `since` on."""
-        return self.errors[_counts(self.times, self.since)].max(axis=0)
+        return self.errors[counted_times(self.times, self.since)].max(axis=0)
 
     @property
     def max_error(self) -> float:
         """The largest error of the output at `times`, from `since` on."""
-        return float(self.output_errors[_counts(self.times, self.since)].max())
+        return float(self.output_errors[counted_times(self.times, self.since)].max())
 
     @property
     def converged(self) -> bool:
@@ -191,7 +194,7 @@ class Solution(Tabulated):
         return rendered("solution_figure", self, path)
 
 
-def _counts(times: Array, since: float) -> NDArray[np.bool_]:
+def counted_times(times: Array, since: float) -> NDArray[np.bool_]:
     """Which times the error applies to, including one that misses `since` only by rounding."""
     return times >= since * (1 - 1e-12)
 
@@ -314,7 +317,7 @@ def _evaluate(
             (column.indices, column.weights) if isinstance(column, Combination) else (column, [1])
         )
         finite = np.isfinite(estimate.values[:, indices]).all(axis=1)
-        finite &= _counts(times, settings.since)
+        finite &= counted_times(times, settings.since)
         doubts = estimate.uncertainty[:, indices][finite] @ np.abs(weights)
         return float(unit * doubts.max(initial=0))
 
@@ -372,7 +375,7 @@ def warnings_of(result: Solution) -> Iterator[str]:
     if np.isnan(result.plain).any():
         yield "plain Carleman is left out: it is past the engine's limits."
     size = np.abs(result.output_reference[~lost]).max(initial=0)
-    errors = np.where(_counts(result.times, result.since), result.output_errors, 0)
+    errors = np.where(counted_times(result.times, result.since), result.output_errors, 0)
     if not result.converged:
         worst = errors[~lost].max(initial=0)
         verdict = "diverges" if worst > size else "has not converged"

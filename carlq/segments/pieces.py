@@ -156,7 +156,9 @@ class Piece:
             matrix = self.polynomial.jacobian(self.lifted(state, time))[:size, :size]
         return matrix.toarray() if size <= DENSE and scipy.sparse.issparse(matrix) else matrix
 
-    def series(self, state: Array, time: float, order: int, lengths: Array, fine: Array) -> Array:
+    def series(
+        self, state: Array, time: float, order: int, lengths: Array, fine: Array, share: float = 1.0
+    ) -> Array:
         """Plain Carleman about a state: by length of time, by order from 1, and by variable.
 
         It is NaN where the series overflows.
@@ -164,6 +166,7 @@ class Piece:
         Args:
             lengths: Ascending, and above 0.
             fine: For each of the user's variables, an error too small to matter.
+            share: A factor on the integrator's tolerances.
         """
         point, polynomial = self.lifted(state, time), self.polynomial
         found = np.full((len(lengths), order, len(state)), np.nan)
@@ -186,14 +189,15 @@ class Piece:
 
         hidden = 1e-10 * abs(point[len(state) :]) + 1e-13
         options: dict[str, Any] = {
-            "atol": np.tile(np.append(fine, hidden), order),
+            "rtol": share * 1e-10,
+            "atol": share * np.tile(np.append(fine, hidden), order),
             "t_eval": lengths,
         }
         is_stiff = fastest * lengths[-1] > _EXPLICIT_UP_TO
         options["first_step"] = min(lengths[-1], (0.01 if is_stiff else 0.5) / (fastest or 1e-300))
         method = ("LSODA" if len(point) <= DENSE else "BDF") if is_stiff else "DOP853"
         start = np.zeros(order * len(point))
-        path = integrated(rate, jacobian, (0, lengths[-1]), start, method, rtol=1e-10, **options)
+        path = integrated(rate, jacobian, (0, lengths[-1]), start, method, **options)
         if path is not None and len(path.t):
             levels = path.y.T.reshape(len(path.t), order, -1)[..., : len(state)]
             found[: len(levels)] = state + levels.cumsum(axis=1)

@@ -127,12 +127,14 @@ class Route:
         times: Array,
         misread: Callable[[int], Array] | None = None,
         cuts: Sequence[Cut] | None = None,
+        share: float = 1.0,
     ) -> Run:
         """The loop on this computer. Its states are NaN from where it overflows.
 
         Args:
             times: Ascending.
             misread: Gives the error that the readings add at the end of each segment but the last.
+            share: A factor on the integrator's tolerances.
         """
         cuts, time, state = cuts or self.cuts, 0.0, self.reference.legs[0].before
         states = np.tile(state, (len(times), 1))
@@ -143,7 +145,7 @@ class Route:
             state = leg.jump(state) if time == leg.piece.start else state
             own = (time < times) & (times <= end)
             lengths, places = np.unique(np.append(times[own], end) - time, return_inverse=True)
-            found = leg.piece.series(state, time, order, lengths, self._fine(time))[:, -1]
+            found = leg.piece.series(state, time, order, lengths, self._fine(time), share)[:, -1]
             states[own], ends[place] = found[places[:-1]], found[-1]
             if not np.isfinite(found[-1]).all():
                 break

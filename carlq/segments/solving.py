@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import attrs
@@ -12,9 +13,13 @@ from carlq.options import Settings, check_names, takes_options
 from carlq.problem.origin import added_variables
 from carlq.problem.problem import Problem, not_a_problem
 from carlq.problem.sources import takes_source
+from carlq.problem.systems.data import Array
 from carlq.search import solving
 from carlq.search.solving import Solution
 from carlq.segments.route import Route, is_segmented
+
+_FINER = 0.01
+"""The factor on the tolerances of the run that a solution is measured against."""
 
 
 @takes_source
@@ -97,15 +102,30 @@ def _solved(route: Route, count: int | None) -> Solution:
         output=route.output.name,
         observable=route.output,
         added_variables=added_variables(problem),
-        about="start",
-        basis="fields",
+        about=None,
+        basis=settings.basis,
         expansion=f"In {len(orders):,} segment{'s' * (len(orders) > 1)} of order {span}. A"
         " segment is expanded about its own first state. A quantum computer would have to"
         " measure every variable between them.",
         error=settings.error,
-        uncertainty=0.0,
+        uncertainty=math.nan,
         reference_uncertainty=route.doubt,
         since=settings.since,
     )
+    # The uncertainty goes in last, since the remedies in its usual warning are not for segments.
     found = [*solving.warnings_of(result), *filter(None, [route.triviality])]
-    return attrs.evolve(result, warnings=tuple(map(str, found)))
+    if (uncertainty := _uncertainty(route, times, states)) > settings.error / 10:
+        found.append(f"integrating the series leaves the solution uncertain by {uncertainty:.1g}.")
+    return attrs.evolve(result, uncertainty=uncertainty, warnings=tuple(map(str, found)))
+
+
+def _uncertainty(route: Route, times: Array, states: Array) -> float:
+    """The output's largest distance from a finer run, with rounding. It is NaN if that run fails.
+
+    Only finite states count, from the time at which the error applies.
+    """
+    counted = np.isfinite(states).all(axis=1) & solving.counted_times(times, route.settings.since)
+    values, finer = (
+        route.output.of(own[counted]) for own in (states, route.run(times, share=_FINER).states)
+    )
+    return float((abs(values - finer) + np.spacing(abs(values))).max(initial=0))

@@ -249,3 +249,33 @@ def test_the_terms_of_a_rate_by_their_degree(points):
     for s in (0.0, 0.7, -1.3):
         moved = point + s * levels[0] + s**2 * levels[1]
         assert s ** np.arange(7) @ terms == pytest.approx(rate(moved))
+
+
+@pytest.mark.parametrize("basis", [None, "fields", "eigen"])
+def test_the_point_and_the_basis_of_a_solution_repeat_it(basis):
+    asked = {"time": 3, "error": "2%", "segments": "auto"}
+    first = carlq.solve(HARE, basis=basis, **asked)
+    assert (first.about, first.basis) == (None, basis)
+    again = carlq.solve(HARE, about=first.about, basis=first.basis, **asked)
+    assert np.array_equal(again.solution, first.solution)
+
+
+@pytest.mark.parametrize("error", [1e-6, 1e-2, 100])
+def test_the_uncertainty_is_that_of_integrating_the_series(error):
+    """A linear equation has no truncation error, so all of its error is the integrator's."""
+    problem = carlq.from_equations({"x": "y", "y": "-x"}, [1, 0])
+    solution = carlq.solve(problem, time=12, segments="5@1/12@1", error=error)
+    actual = abs(solution.output_solution - np.cos(solution.times)).max()
+    assert solution.uncertainty == pytest.approx(actual, rel=0.2, abs=0)
+    assert not any("cancellation" in warning for warning in solution.warnings)
+
+
+def test_the_uncertainty_is_unknown_if_the_finer_run_fails(cli, monkeypatch):
+    series = Piece.series
+
+    def failing(self, state, time, order, lengths, fine, share=1):
+        return series(self, state, time, order, lengths, fine) * (1 if share == 1 else np.nan)
+
+    monkeypatch.setattr(Piece, "series", failing)
+    facts = cli("solve", "logistic", "--time", 1, "--segments", 2, "--json").json()
+    assert facts["converged"] and facts["uncertainty"] is facts["about"] is facts["basis"] is None
