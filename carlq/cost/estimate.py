@@ -286,6 +286,12 @@ class Estimate(Tabulated):
         found = []
         if math.isnan(truncation):
             found.append(f"the truncation error is unknown: {circuit.truncation_error.doubt}.")
+        elif circuit.truncation.proof and truncation > circuit.settings.error:
+            found.append(
+                f"at order {circuit.order} the bound on the truncation error is {truncation:.3g},"
+                " more than --error: the circuit computes the truncated series, which may be that"
+                " far from the solution."
+            )
         elif math.isinf(truncation):
             found.append("the solution or its series blows up before T: the output means nothing.")
         elif truncation > circuit.settings.error:

@@ -252,3 +252,13 @@ def test_a_circuit_that_holds_only_its_output_names_the_remedy():
         carlq.compile(problem, method="local", **asked).outcome(other)
     tuned = carlq.compile(problem, method="tuned", **asked)
     assert tuned.outcome(other) != tuned.outcome()
+
+
+def test_a_proved_bound_is_not_called_the_distance_from_the_solution(cli):
+    words = "logistic", "--time", 1, "--order", 1, "--error", 1e-6, "--method", "tuned"
+    measured = cli("estimate", *words, "--regularizer", "none", "--json").json()
+    proved = cli("estimate", *words, "--truncation", "proved", "--json").json()
+    assert proved["errors"]["truncation"] > measured["errors"]["truncation"]
+    assert "which is that far" in measured["warnings"][0]
+    assert "the bound on" in proved["warnings"][0] and "may be that far" in proved["warnings"][0]
+    assert "the bound on the truncation error" in cli("table", *words, "--truncation", "proved").out

@@ -64,7 +64,9 @@ def _notes(result: Estimate | SegmentedEstimate) -> dict[str, str]:
         return {"segments": " ".join([about, *CAVEATS])} | known | _physical_notes(result.physical)
     truncation, source = result.errors["truncation"], result.error_kinds["truncation"]
     notes = {}
-    if math.isinf(truncation):
+    if result.circuit.truncation.proof and truncation > result.circuit.settings.error:
+        notes["inaccurate"] = "the bound on the truncation error is above the error asked for."
+    elif math.isinf(truncation):
         notes["infinite"] = (
             "the truncation error is infinite: the solution or its series blows up before T,"
             " and the output means nothing."
