@@ -256,8 +256,10 @@ def variant_of(
         controlled |= bloq.is_controlled
         inverted ^= bloq.is_inverted
         return variant_of(bloq.base, controlled, inverted, gradient or bloq.gradient_bitsize)
+    if isinstance(bloq, Variant):  # under a second control, the outer form takes the gradient
+        gradient, bloq = gradient or bloq.gradient_bitsize, attrs.evolve(bloq, gradient_bitsize=0)
     if controlled or inverted or gradient:
-        return Variant(bloq, controlled, inverted, gradient or getattr(bloq, "gradient_bitsize", 0))
+        return Variant(bloq, controlled, inverted, gradient)
     return bloq
 
 

@@ -82,3 +82,13 @@ def test_a_live_bloq_keeps_its_counts_when_the_cache_forgets_them(monkeypatch):
     base._shared_tallies.cache_clear()
     monkeypatch.setattr(base, "_listing", None)
     assert [*map(count_gates, forms)] == counts
+
+
+@pytest.mark.parametrize("controls", [2, 3])
+def test_a_form_with_a_phase_gradient_takes_more_controls(controls):
+    table = general_table(5)
+    form = variant_of(table, gradient=5)
+    for _ in range(controls):
+        table, form = table.controlled(), form.controlled()
+    assert form == variant_of(table, gradient=5) and count_gates(form).rotations == 0
+    assert_counts_are_those_of_the_gates(form.adjoint())
