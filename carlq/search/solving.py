@@ -92,8 +92,8 @@ class Solution(Tabulated):
         warnings: What a reader of the numbers must know, as sentences.
         about: The value of the option `about` that gives the point of expansion. It is None in
             segments, each of which is expanded about its own first state.
-        basis: The value of the option `basis` that gives the coordinates. In segments it is the
-            value that was given, or None if they were chosen for each segment.
+        basis: The value of the option `basis` that gives the coordinates. In segments it is None
+            if they were chosen for each one, and `fields` where no other basis is possible.
         expansion: The point and the basis in a sentence. It is None if the problem is expanded
             about the origin, as it was written.
         added_variables: The variables that were added to make the equations polynomial. Each has a

@@ -62,6 +62,11 @@ class _Frame(NamedTuple):
     units: Array
 
 
+def takes_a_basis(piece: Piece) -> bool:
+    """Whether its segments can work in coordinates other than the fields."""
+    return piece.points == 1 and piece.polynomial.size <= bases.MAX_FIELDS
+
+
 class Start:
     """The state at which a segment starts.
 
@@ -117,7 +122,7 @@ class Start:
     @cached_property
     def _other(self) -> _Frame | None:
         size, shape = len(self.point), self.piece.problem.lattice.shape
-        if self._kind == "fields" or self.piece.points > 1 or size > bases.MAX_FIELDS:
+        if self._kind == "fields" or not takes_a_basis(self.piece):
             return None
         # The basis is found in the units of the fields, where its vectors are far from parallel.
         units = 2.0 ** np.round(np.log2(self._fields.units))

@@ -16,6 +16,7 @@ from carlq.problem.sources import takes_source
 from carlq.problem.systems.data import Array
 from carlq.search import solving
 from carlq.search.solving import Solution
+from carlq.segments.coordinates import takes_a_basis
 from carlq.segments.route import Route, is_segmented
 
 _FINER = 0.01
@@ -83,6 +84,7 @@ def _solved(route: Route, count: int | None) -> Solution:
     states = route.run(times).states
     states[np.isnan(states)] = np.inf
     span = " to ".join(map(str, sorted({min(orders), max(orders)})))
+    has_choice = any(takes_a_basis(leg.piece) for leg in route.reference.legs)
     result = Solution(
         name=problem.name,
         variables=problem.variables,
@@ -103,7 +105,7 @@ def _solved(route: Route, count: int | None) -> Solution:
         observable=route.output,
         added_variables=added_variables(problem),
         about=None,
-        basis=settings.basis,
+        basis=settings.basis if has_choice else "fields",
         expansion=f"In {len(orders):,} segment{'s' * (len(orders) > 1)} of order {span}. A"
         " segment is expanded about its own first state. A quantum computer would have to"
         " measure every variable between them.",
