@@ -34,6 +34,9 @@ from carlq.series.numbers import plain_number
 
 Use = TypeVar("Use", bound=Callable[..., Any])
 
+LEFT_TO_SEGMENTS = "left to the segments"
+"""The source of the truncation error of a circuit that is one of a chain of segments."""
+
 
 class Contender(NamedTuple):
     """The cost and the series of one method's circuit, or the `reason` why it has none."""

@@ -11,7 +11,7 @@ import sympy
 from qualtran import Bloq
 
 from bloqs.core.counting import GateCounts, count_parts
-from carlq.circuit import Circuit
+from carlq.circuit import LEFT_TO_SEGMENTS, Circuit
 from carlq.cost.amplified import AmplifiedCost, logical_cost
 from carlq.cost.classical import ClassicalAlternative, classical_alternative
 from carlq.cost.logical import Counts, LogicalCost
@@ -272,6 +272,8 @@ class Estimate(Tabulated):
             problem = circuit.truncation.problem  # that of the circuit has no point of expansion
             return trivial.of_state(circuit.final_state, problem, circuit.settings.time)
         measured, size = circuit.truncation_error, float(min(circuit.normalization, 1e300))
+        if measured.source == LEFT_TO_SEGMENTS:  # one reading is not the user's question
+            return None
         found = trivial.of_measurement(measured, circuit.problem, circuit.output, error)
         return found or trivial.of_circuit(measured, size, self.run.t, error)
 

@@ -9,7 +9,7 @@ from typing import NoReturn
 import attrs
 import numpy as np
 
-from carlq.circuit import Circuit
+from carlq.circuit import LEFT_TO_SEGMENTS, Circuit
 from carlq.compiler.builder import CircuitRequest
 from carlq.cost import ranking
 from carlq.cost.logical import LogicalCost
@@ -189,6 +189,6 @@ class Segment:
 
     def _choice(self, settings: Settings, plan: Plan, distance: float) -> Choice:
         """The segment's series, with no truncation error: the route accounts for that."""
-        measured = Measurement(0.0, 0.0, "left to the segments", final=(distance, distance))
+        measured = Measurement(0.0, 0.0, LEFT_TO_SEGMENTS, final=(distance, distance))
         settings = attrs.evolve(settings, order=self.order)
         return Choice(self.problem, settings, plan.regularizer, measured=measured)

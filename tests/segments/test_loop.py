@@ -279,3 +279,13 @@ def test_the_uncertainty_is_unknown_if_the_finer_run_fails(cli, monkeypatch):
     monkeypatch.setattr(Piece, "series", failing)
     facts = cli("solve", "logistic", "--time", 1, "--segments", 2, "--json").json()
     assert facts["converged"] and facts["uncertainty"] is facts["about"] is facts["basis"] is None
+
+
+def test_segments_on_a_grid_say_that_they_work_in_the_fields():
+    assert carlq.solve("kpp-fisher", time=0.2, segments=2, basis="eigen").basis == "fields"
+
+
+def test_a_reading_that_hardly_moves_does_not_make_the_question_trivial():
+    problem = carlq.from_equations({"x": "-0.001 x - x^2 step(t - 1)"}, [1])
+    chain = carlq.compile(problem, time=2, error=0.02)
+    assert carlq.estimate(chain).warnings == carlq.estimate(chain.circuit(1)).warnings == []
