@@ -118,6 +118,8 @@ def _solved(route: Route, count: int | None) -> Solution:
     found = [*solving.warnings_of(result), *filter(None, [route.triviality])]
     if (uncertainty := _uncertainty(route, times, states)) > settings.error / 10:
         found.append(f"integrating the series leaves the solution uncertain by {uncertainty:.1g}.")
+    elif math.isnan(uncertainty):
+        found.append("the uncertainty is unknown: the series could not be integrated more finely.")
     return attrs.evolve(result, uncertainty=uncertainty, warnings=tuple(map(str, found)))
 
 

@@ -279,6 +279,7 @@ def test_the_uncertainty_is_unknown_if_the_finer_run_fails(cli, monkeypatch):
     monkeypatch.setattr(Piece, "series", failing)
     facts = cli("solve", "logistic", "--time", 1, "--segments", 2, "--json").json()
     assert facts["converged"] and facts["uncertainty"] is facts["about"] is facts["basis"] is None
+    assert "the uncertainty is unknown" in facts["warnings"][-1]
 
 
 def test_segments_on_a_grid_say_that_they_work_in_the_fields():
@@ -286,6 +287,8 @@ def test_segments_on_a_grid_say_that_they_work_in_the_fields():
 
 
 def test_a_reading_that_hardly_moves_does_not_make_the_question_trivial():
-    problem = carlq.from_equations({"x": "-0.001 x - x^2 step(t - 1)"}, [1])
+    problem = carlq.from_equations({"x": "-0.001 x - x^2 step(t - 1)", "y": "x - y"}, [1, 0])
     chain = carlq.compile(problem, time=2, error=0.02)
-    assert carlq.estimate(chain).warnings == carlq.estimate(chain.circuit(1)).warnings == []
+    first = carlq.estimate(chain.circuit(1))
+    assert abs(first.circuit.truncation_error.final[0]) < first.circuit.settings.error
+    assert carlq.estimate(chain).warnings == first.warnings == []
