@@ -11,7 +11,7 @@ import sympy
 from qualtran import Bloq
 
 from bloqs.core.counting import GateCounts, count_parts
-from carlq.circuit import Circuit
+from carlq.circuit import LEFT_TO_SEGMENTS, Circuit
 from carlq.cost.amplified import AmplifiedCost, logical_cost
 from carlq.cost.classical import ClassicalAlternative, classical_alternative
 from carlq.cost.logical import Counts, LogicalCost
@@ -272,6 +272,8 @@ class Estimate(Tabulated):
             problem = circuit.truncation.problem  # that of the circuit has no point of expansion
             return trivial.of_state(circuit.final_state, problem, circuit.settings.time)
         measured, size = circuit.truncation_error, float(min(circuit.normalization, 1e300))
+        if measured.source == LEFT_TO_SEGMENTS:  # one reading is not the user's question
+            return None
         found = trivial.of_measurement(measured, circuit.problem, circuit.output, error)
         return found or trivial.of_circuit(measured, size, self.run.t, error)
 
@@ -286,6 +288,12 @@ class Estimate(Tabulated):
         found = []
         if math.isnan(truncation):
             found.append(f"the truncation error is unknown: {circuit.truncation_error.doubt}.")
+        elif circuit.truncation.proof and truncation > circuit.settings.error:
+            found.append(
+                f"at order {circuit.order} the bound on the truncation error is {truncation:.3g},"
+                " more than --error: the circuit computes the truncated series, which may be that"
+                " far from the solution."
+            )
         elif math.isinf(truncation):
             found.append("the solution or its series blows up before T: the output means nothing.")
         elif truncation > circuit.settings.error:
