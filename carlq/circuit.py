@@ -105,6 +105,13 @@ class Circuit(Tabulated):
         return WithPhaseGradient(bloq, self.gradient_bitsize) if self.gradient_bitsize else bloq
 
     @property
+    def may_be_segmented(self) -> bool:
+        """Whether the same question can be asked in segments, with little to read between them."""
+        options, is_searched = self.options, self.truncation.stop is not None
+        is_plain = options.task == "value" and options.truncation == "measured" and not self.oracles
+        return is_searched and is_plain and self.problem.lattice.points == 1
+
+    @property
     def output(self) -> Observable:
         return self.problem.observable(self.settings.output)
 

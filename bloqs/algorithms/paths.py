@@ -199,11 +199,11 @@ class PathWeightedLCU(WiredBloq):
         order: The highest level, K.
         start: The bloq that prepares the superposition of nodes to start from.
         prepare: A bloq that takes one slot from 0 to x0/‖x0‖, or None if there is one variable.
-        steps: The factors, in the order in which they are applied. A `RunStep` stands for a run of
-            equal factors.
-        repeats: For symbolic counts, the number of steps that the one given stands for. A `RunStep`
-            stands for that many steps, in runs that are no longer than its own, and for no more
-            `RunStep`s than steps.
+        steps: The factors, in the order in which they are applied. One entry may be a run of equal
+            factors.
+        repeats: For symbolic counts, the number of steps. `steps` then holds one typical step. If
+            that is a run of equal factors, the counts bound any circuit that has `repeats` steps
+            in all, in runs no longer than this one.
         counter_bitsize: For symbolic counts, a width for the counter. It must be at least 2 and
             hold `repeats`, as the default does from 2 steps up.
 

@@ -156,7 +156,7 @@ class PrepareState(WiredBloq):
 
     @classmethod
     def of(cls, weights: Iterable[Any], precision: int = DOUBLE) -> Self:
-        """Prepare a list of weights sign(a)·a² for amplitudes a, on as few qubits as hold it."""
+        """Prepare amplitudes a from their weights sign(a)·a², on as few qubits as hold them."""
         listed = list(weights)
         return cls(bits_for(len(listed)), runs(listed), precision)
 

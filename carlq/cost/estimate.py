@@ -152,7 +152,10 @@ class Estimate(Tabulated):
 
     @property
     def repeat(self) -> list[str]:
-        """The options that rebuild this estimate with no search, as words of a command line."""
+        """The options that rebuild this estimate with no search, as words of a command line.
+
+        They are for the problem as it was loaded, so they leave out `--set`, `--points` and `--x0`.
+        """
         return repeat_options(self.circuit, self.hardware)
 
     @cached_property
@@ -313,6 +316,8 @@ class Estimate(Tabulated):
             factors |= circuit.method.cost_factors(circuit.plan)
             driver = max(factors, key=factors.__getitem__)
             found.append(f"the cost is astronomical. It is driven by {driver}.")
+            if circuit.may_be_segmented:
+                found[-1] += " Short segments may cost far less: try --segments auto."
             regularizer = circuit.plan.regularizer
             reach = regularizer.rate * circuit.settings.time
             if regularizer.is_mapped and math.log(regularizer.scale) > reach:

@@ -59,7 +59,7 @@ class PhysicalCost:
         data_block: How the tiles of the data are laid out: fast, intermediate or compact.
         code_distance: That of the data.
         factory: One factory, in words.
-        factory_distances: The code distance of each of its rounds.
+        factory_distances: The code distance of each round of a factory.
         factories: How many factories run side by side.
         physical_qubits: Of the data and the factories.
         factory_qubits: The factories' share of those.

@@ -22,6 +22,14 @@ class Forecast(NamedTuple):
     log_normalization: float
     rotations: float
 
+    @property
+    def is_nothing(self) -> bool:
+        """Whether N is so far below the least double that the series is 0 to any accuracy.
+
+        The circuit is then left empty, since its exact weights could take millions of bits.
+        """
+        return self.log_normalization < -2000
+
     def log_cost(self, error: float) -> float:
         """The total T count, up to a factor that candidates share."""
         log_runs = max(self.log_normalization - math.log(error), 0.0)

@@ -63,6 +63,7 @@ def first_switch(problem: Problem, time: float) -> float | None:
 def stretches(problem: Problem, time: float) -> Iterator[Stretch]:
     """The intervals between switches, in order from 0 to `time`."""
     if not (isinstance(origin := problem.origin, Tables) and origin.may_switch):
+        check_singularities(problem, time)
         yield Stretch(0.0, time, lambda _: problem, lambda state: state)
         return
     start: Fraction | None = Fraction(0)

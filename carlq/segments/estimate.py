@@ -28,6 +28,7 @@ CAVEATS = (
     " number of variables.",
     "The circuits that are counted are those along the expected solution. A real loop builds"
     " others, about the states that it measures.",
+    "Rounding decides some choices, so the total can differ on another processor.",
 )
 _PARTS = ("polynomial", "block_encoding", "preparation", "measurement")
 

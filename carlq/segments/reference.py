@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from carlq.errors import AccuracyError, LimitError
-from carlq.problem.origin import check_singularities
 from carlq.problem.problem import Problem
 from carlq.problem.switches import Stretch, stretches
 from carlq.problem.systems.data import Array
@@ -57,8 +56,6 @@ class Reference:
         coarse: list[Leg] = []
         state = rough = Piece(problem, 0, time).initial
         for stretch in stretches(problem, time):
-            if not stretch.start:
-                check_singularities(problem, stretch.end)
             piece = Piece(stretch.problem(stretch.jump(state)), stretch.start, stretch.end)
             self.legs.append(_leg(piece, stretch, state, _TOLERANCES[0]))
             coarse.append(_leg(piece, stretch, rough, _TOLERANCES[1]))

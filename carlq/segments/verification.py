@@ -25,7 +25,7 @@ class LoopVerification(Tabulated):
             compares the loop's output with direct integration.
         values: Every variable at T, from the amplitudes of the last circuit.
         warnings: The first warning of any segment, if there is one.
-        classical: Every variable at T, from direct integration. Likewise `output_classical`.
+        classical: Every variable at T, from direct integration.
         segments: The verification of each segment.
     """
 

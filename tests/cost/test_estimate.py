@@ -262,3 +262,10 @@ def test_a_proved_bound_is_not_called_the_distance_from_the_solution(cli):
     assert "which is that far" in measured["warnings"][0]
     assert "the bound on" in proved["warnings"][0] and "may be that far" in proved["warnings"][0]
     assert "the bound on the truncation error" in cli("table", *words, "--truncation", "proved").out
+
+
+@pytest.mark.parametrize(("fixed", "advised"), [({}, True), ({"order": 8}, False)])
+def test_an_astronomical_cost_of_a_search_points_to_segments(fixed, advised):
+    found = carlq.estimate("logistic", time=5, error=1e-6, method="paper", **fixed)
+    (warning,) = (text for text in found.warnings if "astronomical" in text)
+    assert ("--segments auto" in warning) == advised

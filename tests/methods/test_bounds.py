@@ -240,3 +240,13 @@ def test_weights_where_a_node_cancels_a_level():
         wanted.append(row @ 2.0 ** np.arange(1, 4))
     assert wanted[-1] == 0 < wanted[-3]
     assert np.exp(levels.log_weights(nodes)) == pytest.approx(wanted, rel=1e-12, abs=0)
+
+
+@pytest.mark.parametrize("method", ["tuned", "lchs", "history"])
+@pytest.mark.parametrize("rate", [1e6, 1e14])
+def test_a_solution_that_decays_past_the_range_of_doubles_has_an_empty_circuit(method, rate):
+    equations = {"x": "y - r x", "y": "x^2 - r y"}
+    problem = carlq.from_equations(equations, [0.5, 0.3], parameters={"r": rate})
+    circuit = carlq.compile(problem, time=1, order=3, regularizer="none", method=method)
+    assert circuit.normalization == 0
+    assert "trivial" in " ".join(carlq.estimate(circuit).warnings)

@@ -116,3 +116,9 @@ def test_a_singularity_after_an_event_is_refused(final):
     text = with_events(event(FROM_1, k=0.5), law=op("times", "A", op("root", "k")), **parts)
     with pytest.raises(AccuracyError, match=r"singular at about t = 1\.5"):
         final(text)
+
+
+def test_an_event_at_the_start_can_move_the_state_away_from_a_singularity(final):
+    """A' = -1/A reaches 0 at t = 0.5 from A = 1, and not by t = 4 from A = 5."""
+    text = with_events(event(op("geq", TIME, 0), at_first="false", A=5), law=op("divide", 1, "A"))
+    assert final(text) == pytest.approx(17**0.5, rel=1e-7)

@@ -113,7 +113,7 @@ class TunedMethod(StateMethod):
             return plan_of_nothing(self._system, regularizer, self._units)
         design = self._design(regularizer)
         levels = self._levels(regularizer, design)
-        if not levels.weighted:
+        if not levels.weighted or self._forecast(regularizer, design).is_nothing:
             return plan_of_nothing(self._system, regularizer, self._units)
         if self._is_refined(regularizer, design):
             cost = partial(self._cost, regularizer)

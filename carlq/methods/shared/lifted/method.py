@@ -115,7 +115,8 @@ class LiftedMethod(StateMethod):
         return self._forecast(weights, design)
 
     def plan(self, regularizer: Regularizer) -> LiftedPlan:
-        if not (weights := self._log_weights(regularizer)).size:
+        weights = self._log_weights(regularizer)
+        if not weights.size or self.forecast(regularizer).is_nothing:
             return LiftedPlan(
                 regularizer=regularizer,
                 normalization=Fraction(0),
