@@ -181,7 +181,7 @@ def test_a_definition_that_only_an_output_can_use_is_shown():
         definitions={"mass": "sum(u)", "half": "mass/2"},
     )
     assert "Definitions: mass = sum(u), half = mass/2" in str(problem)
-    assert r"\text{sum(u)}" in problem._repr_latex_()
+    assert r"\mathrm{mass} = \operatorname{sum}\left(u\right)" in problem._repr_latex_()
 
 
 def test_the_names_in_a_circuits_title_cannot_steer_a_terminal():
