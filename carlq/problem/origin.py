@@ -73,15 +73,17 @@ def path_with_added(
 
 
 def written_equilibrium(problem: Problem, state: NDArray[np.float64]) -> NDArray[np.float64] | None:
-    """An equilibrium near `state` at which the added variables equal their functions.
+    """The equilibrium as written that the flow from `state` leads to or circles, or one nearby.
 
-    Both have a row for each field, with the added ones last. It is None if the problem has no
-    added variables, or if none is found.
+    Both have a row for each field, with the added ones last, which equal their functions. It is
+    None if the problem has no added variables, or if none is found.
     """
     if not (origin := _origin_with_added(problem)):
         return None
     own = Listed(state[: len(problem.field_names)].reshape(-1, *problem.lattice.shape))
-    found = equilibrium_near(origin.model().form_on(origin.grid), own)
+    form = origin.model().form_on(origin.grid)
+    if (found := equilibrium_near(form, own, downstream=True)) is None:
+        found = equilibrium_near(form, own)
     return None if found is None else path_with_added(problem, found[None], np.zeros(1))[0]
 
 

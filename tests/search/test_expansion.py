@@ -185,3 +185,18 @@ def test_the_steady_point_is_that_of_the_equations_as_written(equation, start, s
     expanded, _ = as_given(problem, Settings(time=time, about="steady"))
     assert expanded.expansion.at_rest
     assert expanded.offsets.ravel()[0] == pytest.approx(steady, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("equations", "start", "steady"),
+    [
+        ({"h": "0.1 - sin(h)"}, [3.0], np.arcsin(0.1)),
+        ({"h": "2 tanh(h) - h"}, [0.1], 1.915008),
+        ({"x": "y", "y": "0.1 - sin(x) - 0.3 y"}, [1.5, 0], np.arcsin(0.1)),
+        ({"x": "y", "y": "0.1 - sin(x)"}, [2.0, 0], np.arcsin(0.1)),
+    ],
+)
+def test_the_steady_point_is_not_one_that_the_solution_leaves(equations, start, steady):
+    problem = carlq.from_equations(equations, start)
+    expanded, _ = as_given(problem, Settings(time=0.3, about="steady"))
+    assert expanded.offsets.ravel()[0] == pytest.approx(steady, rel=1e-6)

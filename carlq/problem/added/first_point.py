@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import contextlib
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -26,6 +26,7 @@ from carlq.problem.text.scalars import Scalar
 
 _MAX_UNKNOWNS = 256
 _MAX_SLOPES = 2000
+_FLOW_STEPS = 200
 
 
 class _Unforced(Doubles):
@@ -57,10 +58,13 @@ def _candidates(form: PolynomialForm, start: Sequence[Scalar]) -> Iterator[list[
     yield [*map(Fraction, data.totals() / lattice.points)]
 
 
-def equilibrium_near(form: PolynomialForm, data: FieldData) -> NDArray[np.float64] | None:
+def equilibrium_near(
+    form: PolynomialForm, data: FieldData, *, downstream: bool = False
+) -> NDArray[np.float64] | None:
     """An equilibrium of the equations as written, sought from `data` if the system is small.
 
-    It is on the same side of every singularity as `data`.
+    It is on the same side of every singularity as `data`. With `downstream` the flow is followed
+    first, since the nearest equilibrium may be one that the solution leaves.
     """
     from scipy.optimize import root
 
@@ -81,7 +85,8 @@ def equilibrium_near(form: PolynomialForm, data: FieldData) -> NDArray[np.float6
 
     with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
         first = (start / units).ravel()
-        state = root(slope, first, options={"xtol": 1e-13, "maxfev": _MAX_SLOPES}).x
+        guess = _followed(slope, first) if downstream else first
+        state = root(slope, guess, options={"xtol": 1e-13, "maxfev": _MAX_SLOPES}).x
         usual = np.nanmax(abs(np.append(slope(first), slope(1.1 * first))))  # even if it is at rest
         is_root = abs(slope(state)).max() <= 1e-11 * usual
         if not (is_root and abs(state).max() < 1e3):
@@ -90,3 +95,28 @@ def equilibrium_near(form: PolynomialForm, data: FieldData) -> NDArray[np.float6
         for row, unit in zip(rows, units, strict=True):
             row[:] = row.mean() if np.ptp(row) < 1e-11 * unit.max() else row
         return rows if all(map(np.array_equal, sides(rows), sides(start))) else None
+
+
+def _followed(
+    slope: Callable[[NDArray[np.float64]], NDArray[np.float64]], state: NDArray[np.float64]
+) -> NDArray[np.float64]:
+    """Follow the flow from a state of size about 1 by implicit Euler steps. They damp circling."""
+    from scipy.optimize import approx_fprime
+
+    step, identity = 0.0, np.eye(len(state))
+    with contextlib.suppress(np.linalg.LinAlgError):
+        for _ in range(min(_FLOW_STEPS, _MAX_SLOPES // len(state))):
+            jacobian = approx_fprime(state, slope).reshape(identity.shape)
+            rates = np.linalg.eigvals(jacobian)
+            growth = rates.real[rates.imag == 0].max(initial=0)
+            # A step past 1/growth would run backward, towards an equilibrium that repels.
+            step = min(step or 1 / max(abs(jacobian).max(), 1e-9), 0.5 / abs(growth))
+            change = np.linalg.solve(identity / step - jacobian, slope(state))
+            share = abs(change).max() / max(abs(state).max(), 1)
+            if share < 1e-13:
+                break
+            if share <= 0.2 and np.isfinite(slope(state + change)).all():
+                state, step = state + change, step * (2 if share < 0.05 else 1)
+            else:
+                step /= 4
+    return state
