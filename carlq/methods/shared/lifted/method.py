@@ -115,20 +115,14 @@ class LiftedMethod(StateMethod):
         return self._forecast(weights, design)
 
     def plan(self, regularizer: Regularizer) -> LiftedPlan:
-        weights = self._log_weights(regularizer)
-        if not weights.size or self.forecast(regularizer).is_nothing:
-            return LiftedPlan(
-                regularizer=regularizer,
-                normalization=Fraction(0),
-                units=self._units,
-                initial=FieldData.of([1.0] * self._system.fields, self._system.lattice.shape),
-                start={1: Fraction(1)},
-            )
+        if not (weights := self._log_weights(regularizer)).size:
+            return self._plan_of_nothing(regularizer)
         design = self._cheapest(self._choose_frame(weights), weights, (0.5, 0.12, 0.03))
         (frame, (block, skew), scaling), time = design, self.settings.time
         sectors = frame.ladder(len(weights)).sectors(scaling)
-        log_size = self._forecast(weights, design).log_normalization
-        bits = bits_needed(log_size, self.settings.error)
+        if (forecast := self._forecast(weights, design)).is_nothing:
+            return self._plan_of_nothing(regularizer)
+        bits = bits_needed(forecast.log_normalization, self.settings.error)
         with working_precision(bits + 32):
             start, size = start_weights(design, sectors, regularizer.exact_weights(time), time)
         nodes, branches, offset = level_matrix(design, sectors)
@@ -155,6 +149,15 @@ class LiftedMethod(StateMethod):
             self.with_counts(plan, evolution),
             normalization=size * Fraction(evolution.alpha),
             polynomial_error=float(reach * Fraction(plan.error)),
+        )
+
+    def _plan_of_nothing(self, regularizer: Regularizer) -> LiftedPlan:
+        return LiftedPlan(
+            regularizer=regularizer,
+            normalization=Fraction(0),
+            units=self._units,
+            initial=FieldData.of([1.0] * self._system.fields, self._system.lattice.shape),
+            start={1: Fraction(1)},
         )
 
     def _check_order(self, order: int) -> None:
