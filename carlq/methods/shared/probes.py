@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
 
-from bloqs.primitives.iteration import Range
+from bloqs.primitives.iteration import Range, append_range
 from bloqs.primitives.regions import MoveByKey, Probe, RegionTable
 from carlq.problem import limits
 from carlq.problem.systems import regions
@@ -113,7 +113,6 @@ def region_table(
     for start, stop in itertools.pairwise(sorted({*starts, 1 << bitsize + len(slots)})):
         if starts[start] is None:
             continue
-        same = ranges and ranges[-1][2] == starts[start]
-        ranges.append((ranges.pop()[0] if same else start, stop, starts[start]))
+        append_range(ranges, start, stop, starts[start])
     probes = (_probe(region, steps, bitsize, lattice) for (region, _), steps in slots.items())
     return RegionTable(tuple(probes), tuple(ranges))
